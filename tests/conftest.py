@@ -1,0 +1,39 @@
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+    os.environ.setdefault(variable, "1")
+
+import pytest  # noqa: E402
+
+ROOT = Path(__file__).parents[1]
+
+
+@pytest.fixture(scope="session")
+def shared_data():
+    """Other people's measurements and meshes, which the repository does not hold."""
+    folder = ROOT.parent / "shared" / "data"
+    if not folder.is_dir():
+        pytest.skip("third-party data is absent")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def mpi_command():
+    """The words that start Python with `arguments` on `ranks` ranks."""
+    launcher = shutil.which("mpirun", path=f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
+    return lambda ranks, *arguments: [launcher, "-n", str(ranks), sys.executable, *map(str, arguments)]
+
+
+@pytest.fixture(scope="session")
+def mpirun(mpi_command):
+    """Run Python under MPI with a time-out, and return the finished process."""
+
+    def run(ranks, *arguments, cwd=ROOT, timeout=300):
+        command = ["timeout", str(timeout), *mpi_command(ranks, *arguments)]
+        return subprocess.run(command, cwd=cwd, capture_output=True, text=True, stdin=subprocess.DEVNULL)
+
+    return run
