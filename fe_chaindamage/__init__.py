@@ -1,0 +1,38 @@
+"""Chain-scission damage of elastomers, after Cohen, Bouklas and Hui.
+
+This namespace holds the point-wise laws, which need neither DOLFINx nor MPI. The finite-element
+plugin is `fe_chaindamage.fem`; specimens, case files and results are in `fe_chaindamage.studies`.
+"""
+
+from fe_chaindamage.chain.chain import Chain, ChainPoint, SegmentDistribution
+from fe_chaindamage.errors import ChainDamageError, ConvergenceError, InputError
+from fe_chaindamage.network.homogeneous import Curve, homogeneous_test
+from fe_chaindamage.network.lengths import Exponential, LogNormal, Polydisperse
+from fe_chaindamage.network.material import Drivers, Material, Response, State
+from fe_chaindamage.network.networks import EightChain, MicroSphere, MultiNetwork
+from fe_chaindamage.network.toughness import damage_length, fracture_energy
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Chain",
+    "ChainDamageError",
+    "ChainPoint",
+    "ConvergenceError",
+    "Curve",
+    "Drivers",
+    "EightChain",
+    "Exponential",
+    "InputError",
+    "LogNormal",
+    "Material",
+    "MicroSphere",
+    "MultiNetwork",
+    "Polydisperse",
+    "Response",
+    "SegmentDistribution",
+    "State",
+    "damage_length",
+    "fracture_energy",
+    "homogeneous_test",
+]

@@ -1,0 +1,1 @@
+"""One chain: the Morse bond, exact statistics, their table, and sacrificial bonds."""

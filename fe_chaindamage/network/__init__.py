@@ -1,0 +1,1 @@
+"""Networks of chains: families, sphere rules, compiled kernels and homogeneous tests."""

@@ -1,0 +1,285 @@
+"""The compiled network law. tests/network/test_kernels.py states the same formulas in NumPy.
+
+With s = M : C and psi(s) a family's energy,
+
+    S = 2 sum w (1 - d) psi' M,     D = 4 sum w [(1 - d) psi'' - d' psi'] M (x) M,
+    P = F S,                        A_iJkL = delta_ik S_JL + F_iI D_IJKL F_kK.
+
+Points are worked in blocks, with the point as the fastest index of every work array, so that the
+inner loops compile to vector instructions. Only the table look-up is scalar.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from fe_chaindamage._arrays import Array, Indices
+from fe_chaindamage.chain.table import OCTAVES, SMALLEST
+from fe_chaindamage.network.compiled import inlined, kernel
+
+BLOCK = 64
+VOIGT = ((0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (1, 2))
+_VOIGT_OF = np.array([[0, 3, 4], [3, 1, 5], [4, 5, 2]])
+_PAIR_OF = np.zeros((6, 6), dtype=np.int64)
+_PAIR_OF[np.triu_indices(6)] = np.arange(21)
+_PAIR_OF = np.maximum(_PAIR_OF, _PAIR_OF.T)
+_LOWEST_EXPONENT = 1023 - OCTAVES - 1
+_BELOW_HALF = float(np.nextafter(0.5, 0))
+
+# First rows of the tensors in the work array.
+_F, _C, _S, _D, _T, _P, _A, _SCALARS, _ROWS = 0, 9, 15, 21, 42, 96, 105, 150, 158
+_X, _PSI, _SLOPE, _CURVE, _ENERGY, _DAMAGE, _RATE, _TOTAL = range(_SCALARS, _ROWS)
+
+FAMILY = np.dtype(
+    [
+        ("weight", float),
+        ("segments", float),
+        ("rest_stretch2", float),
+        ("rest_energy", float),
+        ("x_onset", float),  # below it, p_c is less than round-off
+        ("x_max", float),
+        ("beta_max", float),
+        ("octaves", np.int64),  # first row of this family's table in `Law.octaves`
+    ]
+)
+
+
+class Law(NamedTuple):
+    """Families and their tables, packed for the kernels. Energies are in kT per chain."""
+
+    families: np.ndarray  # of FAMILY
+    structure: Array  # (families, 6) M
+    structure_squared: Array  # (families, 21) the upper triangle of M (x) M
+    octaves: Indices  # (tables * 2 * OCTAVES, 2) intervals, and the row nearest to the table's end
+    energy: Array  # (rows, 6) the knot, and five coefficients
+    log_hazard: Array  # (rows, 4)
+
+
+class Layout(NamedTuple):
+    """Which entries of F and of the tangent the caller's arrays hold."""
+
+    components: Indices  # flat indices 3 i + J of the columns of F and P; the others are zero
+    pairs: Indices  # (m, 2) the distinct entries of the tangent, as two flat indices
+    columns: Indices  # the row of `pairs` that each column of the tangent takes
+
+
+class Output(NamedTuple):
+    """Arrays to fill, with one row per point. An array with no rows is skipped."""
+
+    stress: Array
+    tangent: Array
+    energy: Array
+    total_damage: Array
+    damage: Array  # (points, families)
+    stretch2: Array  # (points, families)
+    chain_energy: Array  # (points, families), from the rest state
+
+
+@inlined
+def _table_row(octaves: Indices, first: int, z: float) -> np.uint64:
+    """The interval that holds z = x / x_max, read from the exponent and mantissa of the graded z."""
+    upper = z > 0.5
+    y = SMALLEST + (1 - 2 * SMALLEST) * (1 - z if upper else z)
+    y = y if y > SMALLEST else SMALLEST  # also catches NaN
+    bits = np.float64(min(y, _BELOW_HALF)).view(np.int64)
+    octave = np.uint64(first + (bits >> 52) - _LOWEST_EXPONENT + (OCTAVES if upper else 0))
+    step = (((bits >> 12) & (2**40 - 1)) * octaves[octave, 0]) >> 40
+    return np.uint64(octaves[octave, 1] + (-step if upper else step))
+
+
+@inlined
+def _segment_energy(table: Array, row: np.uint64, x: float, x_max: float, beta_max: float) -> tuple:
+    """g, g' and g'' in x. Beyond x_max the force stays at f_m."""
+    t = min(x, x_max) - table[row, 0]
+    c1, c2, c3, c4 = table[row, 2], table[row, 3], table[row, 4], table[row, 5]
+    g = table[row, 1] + t * (c1 + t * (c2 + t * (c3 + t * c4)))
+    if x >= x_max:
+        rho = math.sqrt(x)
+        slope = 0.5 * beta_max / rho
+        return g + beta_max * (rho - math.sqrt(x_max)), slope, -0.5 * slope / x
+    return g, c1 + t * (2 * c2 + t * (3 * c3 + t * 4 * c4)), 2 * c2 + t * (6 * c3 + t * 12 * c4)
+
+
+@inlined
+def _scission(table: Array, row: np.uint64, t: float, segments: float) -> tuple:
+    """p_c = 1 - exp(-n H) and its derivative in s, at the distance t from the row's knot."""
+    c1, c2, c3 = table[row, 1], table[row, 2], table[row, 3]
+    hazard = math.exp(table[row, 0] + t * (c1 + t * (c2 + t * c3)))
+    probability = -math.expm1(-segments * hazard)
+    return probability, (1 - probability) * hazard * (c1 + t * (2 * c2 + t * 3 * c3))
+
+
+@kernel
+def evaluate_chains(law: Law, stretch2: Array, out: Array) -> None:
+    """Fill out[0:4] with psi - psi(rest), psi', p_c and p_c' at each (point, family) of `stretch2`."""
+    octaves, energy, log_hazard = law.octaves, law.energy, law.log_hazard
+    for f in range(stretch2.shape[1]):
+        family = law.families[f]
+        n, x_max = family.segments, family.x_max
+        for i in range(stretch2.shape[0]):
+            x = stretch2[i, f] * (1 / n)
+            row = _table_row(octaves, family.octaves, x * (1 / x_max))
+            g, slope, _ = _segment_energy(energy, row, x, x_max, family.beta_max)
+            probability, rate = (1.0 if x >= x_max else 0.0), 0.0
+            if family.x_onset < x < x_max:
+                probability, rate = _scission(log_hazard, row, x - energy[row, 0], n)
+            out[0, i, f], out[1, i, f] = n * g - family.rest_energy, slope
+            out[2, i, f], out[3, i, f] = probability, rate
+
+
+@inlined
+def _add_scaled(work: Array, target: int, factor: float, source: int) -> None:
+    if factor != 0:
+        to, of = np.uint64(target * BLOCK), np.uint64(source * BLOCK)
+        for b in range(BLOCK):
+            work[to + np.uint64(b)] += factor * work[of + np.uint64(b)]
+
+
+@inlined
+def _dot3(work: Array, target: int, a: int, step: int, b0: int, b1: int, b2: int) -> None:
+    """Row `target` becomes the products of rows a, a + step, a + 2 step with rows b0, b1, b2, summed."""
+    to, u0, u1, u2 = _at(target, 0), _at(a, 0), _at(a + step, 0), _at(a + 2 * step, 0)
+    v0, v1, v2 = _at(b0, 0), _at(b1, 0), _at(b2, 0)
+    for i in range(BLOCK):
+        b = np.uint64(i)
+        work[to + b] = work[u0 + b] * work[v0 + b] + work[u1 + b] * work[v1 + b] + work[u2 + b] * work[v2 + b]
+
+
+@inlined
+def _at(row: int, point: int) -> np.uint64:
+    return np.uint64(row * BLOCK + point)  # unsigned, so that Numba adds no wrap-around test
+
+
+@inlined
+def _first_inadmissible(work: Array, count: int) -> int:
+    for b in range(BLOCK):
+        work[_at(_X, b)] = (
+            work[_at(0, b)] * (work[_at(4, b)] * work[_at(8, b)] - work[_at(5, b)] * work[_at(7, b)])
+            - work[_at(1, b)] * (work[_at(3, b)] * work[_at(8, b)] - work[_at(5, b)] * work[_at(6, b)])
+            + work[_at(2, b)] * (work[_at(3, b)] * work[_at(7, b)] - work[_at(4, b)] * work[_at(6, b)])
+        )
+    for b in range(count):
+        if not 0 < work[_at(_X, b)] < math.inf:
+            return b
+    return -1
+
+
+@inlined
+def _push_forward(work: Array, components: Indices, pairs: Indices) -> None:
+    for c in components:
+        i, J = c // 3, c % 3
+        for KL in range(6):
+            b0, b1, b2 = (
+                _PAIR_OF[_VOIGT_OF[0, J], KL],
+                _PAIR_OF[_VOIGT_OF[1, J], KL],
+                _PAIR_OF[_VOIGT_OF[2, J], KL],
+            )
+            _dot3(work, _T + 6 * c + KL, _F + 3 * i, 1, _D + b0, _D + b1, _D + b2)
+    for m in range(len(pairs)):
+        c, k, L = pairs[m, 0], pairs[m, 1] // 3, pairs[m, 1] % 3
+        T = _T + 6 * c
+        _dot3(work, _A + m, _F + 3 * k, 1, T + _VOIGT_OF[0, L], T + _VOIGT_OF[1, L], T + _VOIGT_OF[2, L])
+        if c // 3 == k:
+            _add_scaled(work, _A + m, 1.0, _S + _VOIGT_OF[c % 3, L])
+
+
+@kernel
+def evaluate_network(
+    law: Law, layout: Layout, F: Array, old: Array, grow: bool, modulus: float, residual: float, out: Output
+) -> int:
+    """Fill `out`, and return -1, or else the first point at which det F is not positive and finite.
+
+    `old` is the damage of each (point, family); with `grow` it rises to p_c. A broken chain acts as a
+    Gaussian one of stiffness `residual`.
+    """
+    octaves, energy, log_hazard = law.octaves, law.energy, law.log_hazard
+    M, MM = law.structure, law.structure_squared
+    components, pairs, columns = layout
+    stress, tangent, network_energy, total_damage, damage, stretch2, chain_energy = out
+    work = np.zeros(_ROWS * BLOCK)
+    rows = np.zeros(BLOCK, dtype=np.uint64)
+    for start in range(0, len(F), BLOCK):
+        count = min(BLOCK, len(F) - start)
+        for c in range(len(components)):
+            for b in range(count):
+                work[_at(_F + components[c], b)] = F[np.uint64(start + b), c]
+        bad = _first_inadmissible(work, count)
+        if bad >= 0:
+            return start + bad
+        for v in range(6):
+            I, J = VOIGT[v]
+            _dot3(work, _C + v, _F + I, 3, _F + J, _F + J + 3, _F + J + 6)
+        for b in range(_S * BLOCK, _T * BLOCK):
+            work[np.uint64(b)] = 0.0
+        for b in range(BLOCK):
+            work[_at(_ENERGY, b)] = work[_at(_TOTAL, b)] = 0.0
+
+        for f in range(len(M)):
+            family = law.families[f]
+            w, n, s0, psi0 = family.weight, family.segments, family.rest_stretch2, family.rest_energy
+            x_onset, x_max, beta_max, first = family.x_onset, family.x_max, family.beta_max, family.octaves
+            m0, m1, m2, m3, m4, m5 = M[f, 0], M[f, 1], M[f, 2], 2 * M[f, 3], 2 * M[f, 4], 2 * M[f, 5]
+            for b in range(BLOCK):
+                s = m0 * work[_at(_C, b)] + m1 * work[_at(_C + 1, b)] + m2 * work[_at(_C + 2, b)]
+                s += m3 * work[_at(_C + 3, b)] + m4 * work[_at(_C + 4, b)] + m5 * work[_at(_C + 5, b)]
+                work[_at(_X, b)] = s * (1 / n)
+            for b in range(BLOCK):
+                rows[b] = _table_row(octaves, first, work[_at(_X, b)] * (1 / x_max))
+            for b in range(count):
+                x, row, d, rate = work[_at(_X, b)], rows[b], old[np.uint64(start + b), f], 0.0
+                g, slope, curvature = _segment_energy(energy, row, x, x_max, beta_max)
+                if grow and x > x_onset and d < 1:
+                    if x >= x_max:
+                        d = 1.0
+                    else:
+                        probability, growth = _scission(log_hazard, row, x - energy[row, 0], n)
+                        if probability > d:
+                            d, rate = probability, growth
+                work[_at(_PSI, b)], work[_at(_SLOPE, b)], work[_at(_CURVE, b)] = (
+                    n * g - psi0,
+                    slope,
+                    curvature,
+                )
+                work[_at(_DAMAGE, b)], work[_at(_RATE, b)] = d, rate
+            if len(damage):
+                for b in range(count):
+                    damage[np.uint64(start + b), f] = work[_at(_DAMAGE, b)]
+            if len(stretch2):
+                for b in range(count):
+                    stretch2[np.uint64(start + b), f] = n * work[_at(_X, b)]
+            if len(chain_energy):
+                for b in range(count):
+                    chain_energy[np.uint64(start + b), f] = work[_at(_PSI, b)]
+
+            gaussian, scale = 1.5 * residual / s0, w * modulus
+            for b in range(BLOCK):
+                d, slope = work[_at(_DAMAGE, b)], work[_at(_SLOPE, b)]
+                stored = (1 - d) * work[_at(_PSI, b)] + d * gaussian * (n * work[_at(_X, b)] - s0)
+                work[_at(_ENERGY, b)] += scale * stored
+                work[_at(_TOTAL, b)] += w * d
+                softening = work[_at(_RATE, b)] * (slope - gaussian)
+                work[_at(_CURVE, b)] = 4 * scale * ((1 - d) * work[_at(_CURVE, b)] * (1 / n) - softening)
+                work[_at(_SLOPE, b)] = 2 * scale * ((1 - d) * slope + d * gaussian)
+            for v in range(6):
+                _add_scaled(work, _S + v, M[f, v], _SLOPE)
+            if len(tangent):
+                for v in range(21):
+                    _add_scaled(work, _D + v, MM[f, v], _CURVE)
+
+        for c in range(len(components)):
+            i, J = components[c] // 3, components[c] % 3
+            _dot3(
+                work, _P + c, _F + 3 * i, 1, _S + _VOIGT_OF[0, J], _S + _VOIGT_OF[1, J], _S + _VOIGT_OF[2, J]
+            )
+        for b in range(count):
+            point = np.uint64(start + b)
+            network_energy[point], total_damage[point] = work[_at(_ENERGY, b)], min(work[_at(_TOTAL, b)], 1.0)
+            for c in range(len(components)):
+                stress[point, c] = work[_at(_P + c, b)]
+        if len(tangent):
+            _push_forward(work, components, pairs)
+            for b in range(count):
+                for c in range(len(columns)):
+                    tangent[np.uint64(start + b), c] = work[_at(_A + columns[c], b)]
+    return -1

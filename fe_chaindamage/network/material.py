@@ -1,0 +1,165 @@
+"""The point-wise law that every network shares."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fe_chaindamage._arrays import Array, finite_array
+from fe_chaindamage.errors import InputError
+from fe_chaindamage.network import kernels
+from fe_chaindamage.network.dissipation import Dissipation
+from fe_chaindamage.network.families import Families, TabulatedFamilies, layout
+
+_FULL = layout(range(9), packed=False)
+_SKIPPED = np.empty((0, 0))
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """The history of n points."""
+
+    damage: Array  # (n, families)
+
+
+@dataclass(frozen=True, eq=False)
+class Response:
+    """The law at n points. Pass `state` back in to accept the step."""
+
+    stress: Array  # (n, 3, 3) first Piola stress of the chains, without the pressure
+    tangent: Array  # (n, 3, 3, 3, 3) its derivative in F; (0, 3, 3, 3, 3) with tangent=False
+    damage: Array  # (n,) weighted over the families
+    energy: Array  # (n,) stored per reference volume, from the rest state
+    state: State
+    coupling: Array | None = None  # (n, families, 3, 3) derivative of the stress in the outside field
+
+
+@dataclass(frozen=True, eq=False)
+class Drivers:
+    """What damage models are driven by, each (n, families), and derivatives in F, (n, families, 3, 3)."""
+
+    stretch: Array
+    energy: Array  # modulus * psi of undamaged chains, from rest; the network's is its weighted sum
+    scission_probability: Array
+    stretch_gradient: Array
+    energy_gradient: Array
+    scission_gradient: Array
+
+
+class Material:
+    """Base of the networks. A subclass provides `modulus` (N0 kT) and `families`."""
+
+    modulus: float
+
+    @cached_property
+    def families(self) -> Families:
+        """The chain families, in the order of the last axis of `State.damage`."""
+        raise NotImplementedError
+
+    @cached_property
+    def _tabulated(self) -> TabulatedFamilies:
+        return TabulatedFamilies(self.families)
+
+    @cached_property
+    def _dissipation(self) -> Dissipation:
+        return Dissipation(self._tabulated)
+
+    def initial_state(self, n: int) -> State:
+        """n virgin points. Their damage is p_c at rest, which only very weak bonds lift above zero."""
+        if isinstance(n, bool) or not isinstance(n, int | np.integer) or n < 0:
+            raise InputError(f"the number of points must be a whole number, not {n!r}")
+        return State(np.tile(self._tabulated.rest.probability, (n, 1)))
+
+    def evaluate(
+        self,
+        F: ArrayLike,
+        state: State,
+        *,
+        damage: ArrayLike | None = None,
+        nonlocal_stretch: ArrayLike | None = None,
+        tangent: bool = True,
+    ) -> Response:
+        """The law at deformation gradients (n, 3, 3), starting from `state`, which is left unchanged.
+
+        By default each family's damage is the running maximum of p_c at its own stretch. With
+        `nonlocal_stretch` it is that of p_c at the given stretch. With `damage` it is the given value, and
+        keeping it from falling is the caller's task. Both are (n,) or (n, families).
+        """
+        F = _deformation_gradients(F)
+        n = len(F)
+        old = self._history(state, n)
+        field_slope: Array | float | None = None
+        if damage is not None and nonlocal_stretch is not None:
+            raise InputError("give either damage or nonlocal_stretch, not both")
+        if damage is not None:
+            old, field_slope = _require_fraction("damage", self._per_family("damage", damage, n)), 1.0
+        elif nonlocal_stretch is not None:
+            stretch = self._per_family("nonlocal_stretch", nonlocal_stretch, n)
+            old, field_slope = self._tabulated.driven_damage(stretch, old)
+
+        out = kernels.Output(
+            stress=np.empty((n, 9)),
+            tangent=np.empty((n if tangent else 0, 81)),
+            energy=np.empty(n),
+            total_damage=np.empty(n),
+            damage=np.empty(old.shape),
+            stretch2=_SKIPPED,
+            chain_energy=_SKIPPED,
+        )
+        law, grow = self._tabulated.law, field_slope is None
+        bad = kernels.evaluate_network(law, _FULL, F.reshape(n, 9), old, grow, float(self.modulus), 0.0, out)
+        if bad >= 0:
+            finite_array("F", F)
+            raise InputError(f"det F must be positive, but is {np.linalg.det(F[bad]):.3g} at point {bad}")
+        coupling = None
+        if field_slope is not None and tangent:
+            factor = -self.families.weights * field_slope
+            coupling = factor[..., None, None] * self.drivers(F).energy_gradient
+        stress, moduli = out.stress.reshape(n, 3, 3), out.tangent.reshape(-1, 3, 3, 3, 3)
+        return Response(stress, moduli, out.total_damage, out.energy, State(out.damage), coupling)
+
+    def drivers(self, F: ArrayLike) -> Drivers:
+        """Each family's stretch, undamaged energy and scission probability, with their derivatives."""
+        F = finite_array("F", _deformation_gradients(F))
+        stretch2 = self._tabulated.stretch2(F)
+        values = self._tabulated.chain_values(stretch2)
+        gradient = 2 * F[:, None] @ self.families.structure
+        stretch = np.sqrt(stretch2)
+        slopes = (0.5 / stretch, self.modulus * values.energy_slope, values.probability_slope)
+        gradients = (slope[..., None, None] * gradient for slope in slopes)
+        return Drivers(stretch, self.modulus * values.energy, values.probability, *gradients)
+
+    def dissipated_energy(self, state: State) -> Array:
+        """(n,) the energy per reference volume that scission has taken, on any path to `state`."""
+        damage = self._history(state, len(state.damage))
+        return self.modulus * self._dissipation.energy(damage) @ self.families.weights
+
+    def _history(self, state: State, n: int) -> Array:
+        if not isinstance(state, State):
+            raise InputError("state must come from initial_state or from an earlier response")
+        if np.shape(state.damage) != (n, len(self.families)):
+            raise InputError(
+                f"the state holds damage of shape {np.shape(state.damage)}, "
+                f"but there are {n} points and {len(self.families)} chain families"
+            )
+        return _require_fraction("the state's damage", np.require(state.damage, float, "CW"))
+
+    def _per_family(self, name: str, values: ArrayLike, n: int) -> Array:
+        array, shape = finite_array(name, values), (n, len(self.families))
+        if array.shape not in ((), (n,), shape):
+            raise InputError(f"{name} must have shape ({n},) or {shape}, not {array.shape}")
+        return np.broadcast_to(array[:, None] if array.ndim == 1 else array, shape).copy()
+
+
+def _deformation_gradients(F: ArrayLike) -> Array:
+    array = np.require(F, float, "CW")
+    if array.shape[1:] != (3, 3):
+        raise InputError(f"F must have shape (n, 3, 3), not {array.shape}")
+    return array
+
+
+def _require_fraction(name: str, values: Array) -> Array:
+    if values.size and not (values.min() >= 0 and values.max() <= 1):
+        raise InputError(f"{name} must lie between 0 and 1")
+    return values
