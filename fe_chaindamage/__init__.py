@@ -4,7 +4,9 @@ This namespace holds the point-wise laws, which need neither DOLFINx nor MPI. Th
 plugin is `fe_chaindamage.fem`; specimens, case files and results are in `fe_chaindamage.studies`.
 """
 
+from fe_chaindamage.chain.bond import Bond
 from fe_chaindamage.chain.chain import Chain, ChainPoint, SegmentDistribution
+from fe_chaindamage.chain.sacrificial import Ensemble, Pull, SacrificialChain
 from fe_chaindamage.errors import ChainDamageError, ConvergenceError, InputError
 from fe_chaindamage.network.homogeneous import Curve, homogeneous_test
 from fe_chaindamage.network.lengths import Exponential, LogNormal, Polydisperse
@@ -15,6 +17,7 @@ from fe_chaindamage.network.toughness import damage_length, fracture_energy
 __version__ = "0.1.0"
 
 __all__ = [
+    "Bond",
     "Chain",
     "ChainDamageError",
     "ChainPoint",
@@ -22,6 +25,7 @@ __all__ = [
     "Curve",
     "Drivers",
     "EightChain",
+    "Ensemble",
     "Exponential",
     "InputError",
     "LogNormal",
@@ -29,7 +33,9 @@ __all__ = [
     "MicroSphere",
     "MultiNetwork",
     "Polydisperse",
+    "Pull",
     "Response",
+    "SacrificialChain",
     "SegmentDistribution",
     "State",
     "damage_length",
