@@ -1,0 +1,135 @@
+"""Quantities written as a number and a unit, such as "0.6 nm". Nothing is evaluated as an expression."""
+
+import math
+import re
+import unicodedata
+from functools import cache
+from typing import Any
+
+from scipy.constants import Avogadro, Boltzmann, electron_volt
+
+from fe_chaindamage.errors import InputError
+
+# Pint's own registry takes 0.3 s to parse, and would read "kT" as a kilotesla.
+_DEFINITIONS = f"""
+atto- = 1e-18 = a-
+femto- = 1e-15 = f-
+pico- = 1e-12 = p-
+nano- = 1e-9 = n-
+micro- = 1e-6 = μ- = u-
+milli- = 1e-3 = m-
+centi- = 1e-2 = c-
+deci- = 1e-1 = d-
+deca- = 1e1 = da-
+kilo- = 1e3 = k-
+mega- = 1e6 = M-
+giga- = 1e9 = G-
+meter = [length] = m = metre
+newton = [force] = N
+second = [time] = s = sec
+kelvin = [temperature] = K
+thermal_energy = [thermal_energy] = kT = kBT = k_BT
+degree_Celsius = kelvin; offset: 273.15 = degC = celsius
+minute = 60 * second = min
+angstrom = 1e-10 * meter = Å
+micron = 1e-6 * meter
+inch = 0.0254 * meter = in = inches
+foot = 12 * inch = ft
+gram_force = 9.80665e-3 * newton = gf
+pound_force = 453.59237 * gram_force = lbf
+pascal = newton / meter ** 2 = Pa
+bar = 1e5 * pascal
+psi = pound_force / inch ** 2
+ksi = 1000 * psi
+joule = newton * meter = J
+calorie = 4.184 * joule = cal
+electron_volt = {electron_volt!r} * joule = eV
+mole = {Avogadro!r} = mol
+"""
+# Spellings in the wrong case that can mean nothing else.
+_SPELLINGS = {
+    **dict.fromkeys(["Mpa", "MPA", "mpa"], "MPa"),
+    **dict.fromkeys(["KPa", "Kpa", "KPA", "kpa"], "kPa"),
+    **dict.fromkeys(["Gpa", "GPA", "gpa"], "GPa"),
+    **{"PA": "Pa", "pa": "Pa", "PSI": "psi", "KN": "kN", "kn": "kN", "MM": "mm", "KJ": "kJ", "°C": "degC"},
+}
+_KINDS = {"Pa": "stress", "m": "length", "m^2": "area", "N": "force", "J": "energy", "K": "temperature"}
+_QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*?)\s*", re.DOTALL)
+_FACTOR = re.compile(r"\s*([/*·]?)\s*(°?[^\W\d]+)(?:(?:\^|\*\*)?(-?[1-4]))?")
+_DIGITS = 15  # drops the round-off of a conversion, so that "0.6 nm" is exactly 0.6e-9
+
+
+@cache
+def _registry() -> Any:
+    import pint
+
+    return pint.UnitRegistry(_DEFINITIONS.splitlines())  # type: ignore[arg-type]
+
+
+def _plain(text: str) -> str:
+    return unicodedata.normalize("NFKC", text).replace("\N{MINUS SIGN}", "-").strip()
+
+
+def _unit(text: str) -> Any:
+    """Pint's unit for a product of names with small powers, or None."""
+    text, unit, position = _plain(text), None, 0
+    while position < len(text):
+        factor = _FACTOR.match(text, position)
+        if factor is None or (unit is None and factor[1]):
+            return None
+        try:
+            base = _registry().Unit(_SPELLINGS.get(factor[2], factor[2]))
+        except (AttributeError, TypeError, ValueError):
+            return None
+        base = base ** (int(factor[3] or 1) * (-1 if factor[1] == "/" else 1))
+        unit, position = base if unit is None else unit * base, factor.end()
+    return unit
+
+
+def kind_of(unit: str) -> str | None:
+    """What a unit measures: "stress", "length", "force" and so on; "other"; or None if it is unknown."""
+    parsed = _unit(unit)
+    if parsed is None:
+        return None
+    matches = (kind for base, kind in _KINDS.items() if parsed.dimensionality == _unit(base).dimensionality)
+    return next(matches, "other")
+
+
+def convert(value: float, unit: str, target: str) -> float:
+    """`value`, given in `unit`, in the unit `target`."""
+    source, wanted = _unit(unit), _unit(target)
+    if wanted is None:
+        raise InputError(f'"{target}" is not a known unit')
+    if source is None or source.dimensionality != wanted.dimensionality:
+        raise InputError(f'"{unit}" is not a known unit of {kind_of(target)}, such as {target}')
+    return float(f"{_registry().Quantity(float(value), source).to(wanted).magnitude:.{_DIGITS}g}")
+
+
+def split_quantity(text: str) -> tuple[float, str]:
+    """The number and the unit, which is "" for a bare number."""
+    if re.search(r"\d,\d", text):
+        raise InputError(f'"{text}" holds a comma; write numbers with a decimal point and no grouping')
+    match = _QUANTITY.fullmatch(_plain(text))
+    if match is None or not math.isfinite(float(match[1])):
+        raise InputError(f'"{text}" is not a number followed by a unit, such as "0.6 nm"')
+    return float(match[1]), match[2]
+
+
+def quantity(value: str | float, target: str, bare: bool = True) -> float:
+    """The magnitude in `target`. A number without a unit is in `target` if `bare`, and refused if not."""
+    number, unit = split_quantity(value) if isinstance(value, str) else (float(value), "")
+    if unit:
+        return convert(number, unit, target)
+    if not bare:
+        raise InputError(f'{number:g} needs a unit, as in "{number:g} {target}"')
+    return number
+
+
+def energy_in_kT(value: str | float, temperature: float) -> float:
+    """An energy per bond or per mole, in units of kT. A bare number is in kT already."""
+    number, unit = split_quantity(value) if isinstance(value, str) else (float(value), "")
+    if not unit or _unit(unit) == _unit("kT"):
+        return number
+    if kind_of(unit) != "energy":
+        raise InputError(f'"{unit}" is not a known unit of energy, such as kT, kJ/mol or eV')
+    return convert(number, unit, "J") / (Boltzmann * temperature)
