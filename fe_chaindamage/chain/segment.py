@@ -78,7 +78,9 @@ class Segment:
             miss = rho[unsolved] - mean.extension
             step = miss / mean.compliance
             beta[unsolved] = np.clip(beta[unsolved] + step, 0, self.beta_max)
-            above_round_off = np.abs(miss) > 8 * np.finfo(float).eps * rho[unsolved]
+            above_round_off = np.abs(miss) > 8 * np.finfo(float).eps * (
+                rho[unsolved] + beta[unsolved] * mean.compliance
+            )
             nearest_end = np.minimum(beta, self.beta_max - beta)[unsolved]
             unsolved = unsolved[(np.abs(step) > _NEWTON_TOLERANCE * nearest_end) & above_round_off]
         raise ConvergenceError(f"no chain force was found for the relative extension {rho[unsolved[0]]:g}")
