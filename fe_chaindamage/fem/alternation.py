@@ -1,0 +1,79 @@
+"""One load level: equilibrium and damage in turn, until both hold."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from fe_chaindamage._arrays import Array
+from fe_chaindamage.errors import ConvergenceError
+from fe_chaindamage.fem.acceleration import Accelerator
+from fe_chaindamage.fem.damage.local import DamageField
+from fe_chaindamage.fem.equilibrium import Equilibrium
+from fe_chaindamage.fem.problem import Settings
+
+_MAX_NEWTON_STEPS = 60  # in a row, at one damage
+_FIRST_PASS_ERROR = 1e-2  # a prediction must be this near to equilibrium before it may drive damage
+
+
+class Alternation:
+    """A pass is one damage solve and, as a rule, a single Newton step."""
+
+    def __init__(self, equilibrium: Equilibrium, fields: Sequence[DamageField], settings: Settings) -> None:
+        self._equilibrium, self._fields, self._settings = equilibrium, fields, settings
+        self._body = equilibrium.body
+        self.passes = 0
+
+    @property
+    def damage(self) -> Array:
+        """The trial damage of all regions, end to end."""
+        return np.concatenate([field.values.ravel() for field in self._fields])
+
+    @property
+    def committed(self) -> Array:
+        return np.concatenate([field.committed.ravel() for field in self._fields])
+
+    def assign(self, damage: Array) -> None:
+        ends = np.cumsum([field.values.size for field in self._fields])
+        for field, part in zip(self._fields, np.split(damage, ends[:-1]), strict=True):
+            field.assign(np.clip(part.reshape(field.values.shape), field.committed, 1.0))
+
+    def solve(self, watch: Callable[[], None]) -> None:
+        """Converge from the current state, or raise. `watch` sees every pass, and may raise to end it."""
+        settings, equilibrium = self._settings, self._equilibrium
+        owned = np.concatenate([np.repeat(f.volumes > 0, f.values.shape[1]) for f in self._fields])
+        accelerator = Accelerator(self._body.comm, owned)
+        error, change = self._balance(_FIRST_PASS_ERROR), 0.0
+        for _ in range(settings.max_passes):
+            self.passes += 1
+            current, tolerance = self.damage, max(settings.damage_tolerance, 0.1 * change)
+            proposed = np.concatenate([field.solve(tolerance).ravel() for field in self._fields])
+            change = self._body.largest((proposed - current) * owned)
+            if change <= settings.damage_tolerance:
+                confirmed = error <= settings.tolerance and tolerance == settings.damage_tolerance
+                self.assign(proposed)
+                error = self._balance(settings.tolerance)
+                if confirmed:
+                    return
+                continue
+            self.assign(accelerator.next(current, proposed))
+            error = equilibrium.assess()
+            watch()
+            if error > settings.tolerance:
+                self._take_a_full_step()
+        raise ConvergenceError(f"damage still changed by {change:.1e} after {settings.max_passes} passes")
+
+    def _balance(self, tolerance: float) -> float:
+        for _ in range(_MAX_NEWTON_STEPS):
+            error = self._equilibrium.assess()
+            if error <= tolerance:
+                return error
+            self._equilibrium.improve()
+        raise ConvergenceError(f"the residual was still {error:.1e} after {_MAX_NEWTON_STEPS} Newton steps")
+
+    def _take_a_full_step(self) -> None:
+        """A shortened step ends far from equilibrium, where the chain energy would be a poor guide."""
+        for _ in range(_MAX_NEWTON_STEPS):
+            if self._equilibrium.improve() >= 0.2:
+                return
+            self._equilibrium.assess()
+        raise ConvergenceError(f"Newton's method stalled for {_MAX_NEWTON_STEPS} steps")

@@ -1,0 +1,43 @@
+"""The size of load steps."""
+
+import math
+from dataclasses import dataclass
+
+# Levels are halvings of the largest step.
+_PEAK_LEVEL = 7  # near the highest force so far, where the result matters most
+_SOFTENED_LEVEL = 2  # far below it, a saw-tooth would otherwise be resolved tooth by tooth
+_DEEPEST_LEVEL = 12  # for steps that do not converge
+_ROUND_OFF = 1e-9
+
+
+@dataclass
+class StepControl:
+    """Steps halve on demand and double when they can. They land on every multiple of the largest step,
+    and so on every turning point. `barrier` is a time by which the force is known to have dropped."""
+
+    steps: int
+    level: int = 0
+    barrier: float | None = None
+
+    def next_time(self, time: float) -> float:
+        position = time * self.steps
+        return min(position + 0.5**self.level, math.floor(position + _ROUND_OFF) + 1) / self.steps
+
+    def may_refine(self, near_peak: bool) -> bool:
+        return self.level < (_PEAK_LEVEL if near_peak else _SOFTENED_LEVEL)
+
+    def may_cut_back(self) -> bool:
+        return self.level < _DEEPEST_LEVEL
+
+    def halve(self, time: float, rejected: float, force_dropped: bool = False) -> None:
+        self.level = max(self.level, round(-math.log2((rejected - time) * self.steps))) + 1
+        if force_dropped:
+            self.barrier = rejected
+
+    def accept(self, time: float, easy: bool, near_peak: bool) -> None:
+        if self.barrier is not None and time < self.barrier - _ROUND_OFF / self.steps:
+            self.level += self.may_refine(near_peak)  # bisect what is left
+            return
+        self.barrier = None
+        if easy and self.level:
+            self.level -= 1

@@ -1,0 +1,101 @@
+"""Projected nonlinear over-relaxation for the variational damage problem of each family:
+
+    Y(d_i) - psi_i + kappa (L d)_i = 0   at each vertex i, with lower_i <= d_i <= 1.
+
+L is the Laplacian divided by the lumped mass. Y is almost vertical at both ends, which defeats
+Newton's method, but it is monotone and piecewise linear, so each vertex can be solved exactly.
+A vertex is visited only while it or a neighbour moves, so intact material costs nothing.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fe_chaindamage._arrays import Array, Indices
+from fe_chaindamage.network.compiled import inlined, kernel
+
+
+class Stencil(NamedTuple):
+    """The owned rows of L, without their diagonal, in compressed form."""
+
+    starts: Indices
+    columns: Indices
+    entries: Array
+    diagonal: Array  # zero outside the region
+    shared: np.ndarray  # rows that have a neighbour on another rank
+
+
+class Thresholds(NamedTuple):
+    """The knots (d, Y) of all resistances, end to end."""
+
+    knots: Array  # (knots, 2)
+    ranges: Indices  # (families, 2) each family's first and last knot
+    kappa: Array  # (families,) 2 w(1) length^2
+
+
+@inlined
+def _root(knots: Array, first: int, last: int, guess: int, a: float, b: float) -> tuple:
+    """The d at which Y(d) + a d = b, and its interval, by galloping from the interval `guess`."""
+    if knots[first, 1] + a * knots[first, 0] >= b:
+        return knots[first, 0], first
+    if knots[last, 1] + a * knots[last, 0] <= b:
+        return 1.0, last - 1
+    low, high, stride = guess, guess + 1, 2
+    while knots[low, 1] + a * knots[low, 0] > b:
+        low, high, stride = max(low - stride, first), low, 4 * stride
+    while knots[high, 1] + a * knots[high, 0] <= b:
+        low, high, stride = high, min(high + stride, last), 4 * stride
+    while high - low > 1:
+        middle = (low + high) >> 1
+        if knots[middle, 1] + a * knots[middle, 0] <= b:
+            low = middle
+        else:
+            high = middle
+    width = knots[high, 0] - knots[low, 0]
+    rise = knots[high, 1] - knots[low, 1] + a * width
+    return knots[low, 0] + width * (b - knots[low, 1] - a * knots[low, 0]) / rise, low
+
+
+@kernel
+def sweep(
+    stencil: Stencil,
+    thresholds: Thresholds,
+    psi: Array,
+    lower: Array,
+    d: Array,
+    intervals: Indices,
+    awake: np.ndarray,
+    omega: float,
+    tolerance: float,
+) -> float:
+    """Visit each awake (family, vertex) once, and return the largest correction.
+
+    `d` and `lower` are (vertices, families); `intervals` and `awake` are (families, vertices). Shared rows
+    see old values of their neighbours, so they are never over-relaxed and never sleep.
+    """
+    starts, columns, entries, diagonal, shared = stencil
+    knots, ranges, kappas = thresholds
+    largest = 0.0
+    for f in range(d.shape[1]):
+        first, last, kappa = ranges[f, 0], ranges[f, 1], kappas[f]
+        for i in range(len(diagonal)):
+            if not awake[f, i] or diagonal[i] == 0:
+                continue
+            pull = 0.0
+            for k in range(starts[i], starts[i + 1]):
+                pull += entries[np.uint64(k)] * d[np.uint64(columns[np.uint64(k)]), f]
+            a, b = kappa * diagonal[i], psi[i, f] - kappa * pull
+            root, j = _root(knots, first, last, intervals[f, i], a, b)
+            intervals[f, i] = j
+            correction = abs(max(root, lower[i, f]) - d[i, f])
+            largest = max(largest, correction)
+            awake[f, i] = shared[i] or correction > tolerance
+            # Over-relaxation helps only as far as the gradient term, not Y, holds the vertex.
+            coupled = a * (knots[j + 1, 0] - knots[j, 0])
+            coupled /= coupled + knots[j + 1, 1] - knots[j, 1]
+            factor = 1.0 if shared[i] else min(omega, 2 / (1 + np.sqrt(1 - coupled * coupled)))
+            d[i, f] = min(max(d[i, f] + factor * (root - d[i, f]), lower[i, f]), 1.0)
+            if correction > tolerance:
+                for k in range(starts[i], starts[i + 1]):
+                    awake[f, np.uint64(columns[np.uint64(k)])] = True
+    return largest

@@ -1,0 +1,113 @@
+"""Linear solves through PETSc: factors that are kept for as long as they help, or multigrid."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from itertools import count
+
+from mpi4py import MPI  # noqa: F401
+
+import numpy as np
+from petsc4py import PETSc
+
+from fe_chaindamage._arrays import Array
+from fe_chaindamage.errors import ConvergenceError, InputError
+from fe_chaindamage.fem.parallel import shared_errors
+
+_LONGEST_PAUSE = 8  # solves for which old factors are not tried, after they failed repeatedly
+_prefixes = (f"chaindamage{i}_" for i in count())
+
+
+def direct_options(symmetric: bool) -> dict[str, object]:
+    """MUMPS. PETSc keeps the ordering, since the pattern never changes."""
+    return {
+        "ksp_type": "preonly",
+        "pc_type": "cholesky" if symmetric else "lu",
+        "pc_factor_mat_solver_type": "mumps",
+        "mat_mumps_icntl_14": 100,  # spare memory, in per cent, for the pivoting of a saddle point
+    }
+
+
+class LinearSolver:
+    """A KSP set up from options, on arrays of owned entries."""
+
+    def __init__(self, matrix: PETSc.Mat, options: Mapping[str, object]) -> None:
+        self.matrix = matrix
+        self.factorizations = self.iterations = 0
+        self._x, self._b = matrix.createVecs()
+        self.ksp = PETSc.KSP().create(matrix.comm)
+        self.ksp.setOperators(matrix)
+        self.ksp.setOptionsPrefix(next(_prefixes))
+        self._options = {name.lstrip("-"): value for name, value in options.items()}
+        self._has_solved = False
+        with shared_errors(matrix.comm.tompi4py()), self._options_in_force():
+            self.ksp.setFromOptions()
+
+    def solve(self, b: Array, tolerance: float) -> Array:
+        """Solve with the matrix as it is now. `tolerance` is relative, and the user's ksp_rtol overrides it."""
+        if "ksp_rtol" not in self._options:
+            self.ksp.setTolerances(rtol=tolerance)
+        self._b.array[:] = b
+        if self._has_solved:
+            self.ksp.solve(self._b, self._x)
+        else:
+            with self._options_in_force():  # factors and inner solvers read theirs on first use
+                self.ksp.solve(self._b, self._x)
+            self._has_solved = True
+        self.factorizations += self.ksp.pc.type in ("lu", "cholesky")
+        self.iterations += self.ksp.its
+        if self.ksp.reason < 0:
+            reasons = {v: k for k, v in vars(PETSc.KSP.ConvergedReason).items() if isinstance(v, int)}
+            raise ConvergenceError(f"the linear solver failed ({reasons.get(self.ksp.reason)})")
+        return self._x.array_r.copy()
+
+    @contextmanager
+    def _options_in_force(self) -> Iterator[None]:
+        """Options leave PETSc's database again, which holds only a few hundred and is the user's too."""
+        database = PETSc.Options(self.ksp.getOptionsPrefix())
+        for name, value in self._options.items():
+            database[name] = value
+        try:
+            yield
+        except PETSc.Error as error:
+            cause = str(error).strip().splitlines()[-1].split("] ", 1)[-1]
+            raise InputError(f"PETSc could not set up its solver; check the PETSc options: {cause}") from None
+        finally:
+            for name in self._options:
+                del database[name]
+
+
+class ReusingSolver(LinearSolver):
+    """Tries GMRES preconditioned by the last factors, and factorises anew only when that is slow."""
+
+    def __init__(self, matrix: PETSc.Mat, options: Mapping[str, object], budget: int) -> None:
+        super().__init__(matrix, options)
+        self._budget = budget
+        self._gmres = PETSc.KSP().create(matrix.comm)
+        self._gmres.setType("gmres")
+        self._gmres.setPC(self.ksp.pc)
+        self._wait, self._pause = 1, 1
+
+    def solve(self, b: Array, tolerance: float) -> Array:
+        if self._wait:
+            self._wait -= 1
+        elif self._solve_with_old_factors(b, tolerance):
+            self._pause = 1
+            self._wait = int(2 * self._gmres.its > self._budget)
+            return self._x.array_r.copy()
+        else:
+            self._wait, self._pause = self._pause - 1, min(2 * self._pause, _LONGEST_PAUSE)
+        self.ksp.pc.setReusePreconditioner(False)
+        return super().solve(b, tolerance)
+
+    def _solve_with_old_factors(self, b: Array, tolerance: float) -> bool:
+        self.ksp.pc.setReusePreconditioner(True)
+        self._gmres.setTolerances(rtol=tolerance, max_it=self._budget)
+        self._b.array[:] = b
+        self._gmres.solve(self._b, self._x)
+        self.iterations += self._gmres.its
+        return self._gmres.reason > 0
+
+
+def reuse_budget(unknowns: int, dimension: int) -> int:
+    """About half as many back-substitutions as cost one factorisation, from measured MUMPS timings."""
+    return int(np.clip(unknowns**0.25 * (0.7 if dimension == 2 else 2.0), 4, 30))
