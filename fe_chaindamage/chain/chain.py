@@ -21,7 +21,7 @@ _RANGES = {
     "temperature": (1, 1e4, "it is in kelvin"),
 }
 _MAX_SEGMENT_ELONGATION = 500  # m D_e / (2 f_m l0); the paper's chains stay below 1
-_MAX_BETA = 1e10  # beyond it, double precision cannot tell the extensions near f_m apart
+_MAX_BETA = 1e9  # beyond it, double precision cannot tell the extensions near f_m apart
 _FORCE_ROUND_OFF = 1e-12
 
 
