@@ -63,7 +63,8 @@ def _resistance(chain: Chain, rest_stretch2: float) -> Resistance:
     psi, p = energy_and_probability(s)
     at_rest = p[0]
     first = max(int(np.searchsorted(p, at_rest + _NEGLIGIBLE)) - 1, 0)
-    window = slice(first, int(np.searchsorted(p, 1 - _NEGLIGIBLE)) + 1)
+    last = int(np.searchsorted(p, 1 - _NEGLIGIBLE))
+    window = slice(min(first, last), last + 1)  # last is 0 for bonds so weak that p_c = 1 at rest
     s, psi, p = s[window], psi[window], p[window]
     if len(s) > 2:
         # The error of a chord goes with the area of the triangle that three neighbours span.
@@ -74,5 +75,5 @@ def _resistance(chain: Chain, rest_stretch2: float) -> Resistance:
     rising = np.r_[True, np.diff(p) > 0] & (p < 1)
     rising[0] = True
     d = np.r_[min(at_rest, 1 - _NEGLIGIBLE), p[rising][1:], 1.0]
-    Y = np.maximum.accumulate(np.r_[psi[rising], psi[-1]])
+    Y = np.maximum.accumulate(np.r_[psi[rising], psi[-1]].clip(min=0))
     return Resistance(d, Y, cumulative_trapezoid(Y, d, initial=0))

@@ -3,8 +3,10 @@
 import numpy as np
 
 from fe_chaindamage._arrays import Array
-from fe_chaindamage.errors import require_positive
+from fe_chaindamage.errors import InputError, require_positive
 from fe_chaindamage.network.material import Material
+
+_BROKEN = 1 - 1e-12  # w(d) is not resolved above this damage
 
 
 def fracture_energy(material: Material, length: float) -> float:
@@ -22,6 +24,10 @@ def fracture_energy(material: Material, length: float) -> float:
 
 def damage_length(material: Material, toughness: float) -> float:
     """The length l at which `fracture_energy` equals a measured G_c."""
+    if material.initial_state(1).damage.min() > _BROKEN:
+        raise InputError(
+            "the chains are broken at rest, so they have no toughness; raise dissociation_energy"
+        )
     return require_positive("toughness", toughness) / fracture_energy(material, 1.0)
 
 
