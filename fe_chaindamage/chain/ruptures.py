@@ -84,8 +84,8 @@ def draw_once(links: Links, loads: Array, pulls: int, rng: np.random.Generator) 
     ruptures = Ruptures(links, pulls)
     draws = 1 - rng.random(ruptures.intact.shape)
     strength = np.full(draws.shape, links.unit.max_force)
-    for link, bond in enumerate(links.bonds):
-        strength[:, link] = bond.rupture_force(draws[:, link])
+    for i, bond in enumerate(links.bonds):
+        strength[:, i] = bond.rupture_force(draws[:, i])
     highest = np.maximum.accumulate(loads)
     pull, load = np.arange(pulls), np.zeros(pulls)
     while pull.size:
