@@ -82,9 +82,7 @@ class Segment:
                 rho[unsolved] + beta[unsolved] * mean.compliance
             )
             nearest_end = np.minimum(beta, self.beta_max - beta)[unsolved]
-            # Close to f_m, the tolerance can be finer than the spacing of floats in beta.
-            tolerance = _NEWTON_TOLERANCE * nearest_end + 8 * np.finfo(float).eps * beta[unsolved]
-            unsolved = unsolved[(np.abs(step) > tolerance) & above_round_off]
+            unsolved = unsolved[(np.abs(step) > _NEWTON_TOLERANCE * nearest_end) & above_round_off]
         raise ConvergenceError(f"no chain force was found for the relative extension {rho[unsolved[0]]:g}")
 
     @cached_property
