@@ -1,0 +1,23 @@
+"""Specimens, built in or read from users' mesh files."""
+
+from fe_chaindamage.studies.meshing.shapes import (
+    SPECIMENS,
+    dogbone,
+    double_notched_strip,
+    notched_strip,
+    plate_with_hole,
+    pure_shear_strip,
+    rectangle,
+)
+from fe_chaindamage.studies.meshing.specimen import Specimen
+
+__all__ = [
+    "SPECIMENS",
+    "Specimen",
+    "dogbone",
+    "double_notched_strip",
+    "notched_strip",
+    "plate_with_hole",
+    "pure_shear_strip",
+    "rectangle",
+]
