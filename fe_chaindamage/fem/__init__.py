@@ -2,6 +2,7 @@
 
 from mpi4py import MPI  # noqa: F401
 
+from fe_chaindamage.fem.fields import Fields
 from fe_chaindamage.fem.loads import Displacement, Pressure, Traction
 from fe_chaindamage.fem.part import Part
 from fe_chaindamage.fem.plugin import QuadratureMaterial
@@ -10,6 +11,7 @@ from fe_chaindamage.fem.solver import Solver, Step
 
 __all__ = [
     "Displacement",
+    "Fields",
     "ImplicitGradient",
     "Local",
     "Part",

@@ -16,7 +16,10 @@ from fe_chaindamage._arrays import Array
 _DEPTH = 5
 _RIDGE = 1e-10  # relative, on the normal equations
 import os
-OVER=float(os.environ.get("OVER",1)); AA=int(os.environ.get("AA",1)); 
+
+OVER = float(os.environ.get("OVER", 1))
+AA = int(os.environ.get("AA", 1))
+
 
 class Accelerator:
     """Every rank finds the same coefficients, so ghost entries stay equal to their owners'."""
@@ -34,13 +37,15 @@ class Accelerator:
             self._history.clear()
         self._history.append((proposed, residual))
         if len(self._history) < 3 or not AA:
-            return current + OVER*(proposed-current) if previous<np.inf else proposed
-        proposals, residuals = (np.diff(np.array(column), axis=0) for column in zip(*self._history, strict=True))
+            return current + OVER * (proposed - current) if previous < np.inf else proposed
+        proposals, residuals = (
+            np.diff(np.array(column), axis=0) for column in zip(*self._history, strict=True)
+        )
         products = self._comm.allreduce(residuals @ np.vstack([residuals, residual]).T)
         normal, right = products[:, :-1], products[:, -1]
         mixing = np.linalg.solve(normal + _RIDGE * np.trace(normal) * np.eye(len(right)), right)
         shift = -mixing @ proposals
         if self._comm.allreduce(float((proposed - current + shift)[self._owned] @ residual)) <= 0:
             self._history.clear()
-            return current + OVER*(proposed-current)
+            return current + OVER * (proposed - current)
         return proposed + shift

@@ -41,6 +41,10 @@ class Region:
         if self.volumetric:
             self.volumetric.set_damage(damage)
 
+    def stored_energy(self) -> Array:
+        """The density at each point."""
+        return self.law.energy + self.volumetric.stored() if self.volumetric else self.law.energy
+
 
 class Body:
     """The unknown `w` is the displacement, or Taylor and Hood's pair of displacement and pressure."""
@@ -50,7 +54,9 @@ class Body:
         mesh, mixed = self.mesh, KINEMATICS[problem.kinematics].mixed
         self.kinematics = KINEMATICS[problem.kinematics]
         self.dimension = mesh.topology.dim
-        self.degree = problem.degree or (2 if mixed else min(mesh.ufl_domain().ufl_coordinate_element().degree, 2))
+        self.degree = problem.degree or (
+            2 if mixed else min(mesh.ufl_domain().ufl_coordinate_element().degree, 2)
+        )
 
         element = basix.ufl.element("Lagrange", mesh.basix_cell(), self.degree, shape=(self.dimension,))
         if mixed:
@@ -74,7 +80,8 @@ class Body:
         self._force = compile_form(sum(self._virtual_work(region) for region in self.regions))
         self.stiffness = compile_form(
             sum(
-                self._material_stiffness(region) + ufl.derivative(self._virtual_work(region), self.w, self.trial)
+                self._material_stiffness(region)
+                + ufl.derivative(self._virtual_work(region), self.w, self.trial)
                 for region in self.regions
             )
         )
@@ -114,7 +121,7 @@ class Body:
         return assemble_owned(self._force)
 
     def stored_energy(self) -> float:
-        energy = sum(r.volumes @ (r.law.energy + (r.volumetric.stored() if r.volumetric else 0)) for r in self.regions)
+        energy = sum(region.volumes @ region.stored_energy() for region in self.regions)
         return self.comm.allreduce(float(energy))
 
     def dot(self, a: Array, b: Array) -> float:

@@ -106,7 +106,9 @@ class Boundary:
         owned = facets[facets < mesh.topology.index_map(body.dimension - 1).size_local]
         inside = np.setdiff1d(owned, dolfinx.mesh.exterior_facet_indices(mesh.topology))
         if part.dim != body.dimension - 1 or body.comm.allreduce(len(inside)):
-            raise InputError(f'a traction or pressure needs facets of the outer surface, and "{part.name}" is not')
+            raise InputError(
+                f'a traction or pressure needs facets of the outer surface, and "{part.name}" is not'
+            )
         tags = dolfinx.mesh.meshtags(mesh, part.dim, facets, np.ones_like(facets))
         ds = ufl.Measure("ds", mesh, 1, {"quadrature_degree": 2 * body.degree + 1}, tags)
         N = ufl.FacetNormal(mesh)
@@ -154,7 +156,9 @@ class Boundary:
 
     def _require_no_rigid_motion(self, fixed: np.ndarray) -> None:
         body = self._body
-        centre = body.comm.allreduce(body.node_coordinates.sum(axis=0)) / body.comm.allreduce(len(body.node_dofs))
+        centre = body.comm.allreduce(body.node_coordinates.sum(axis=0)) / body.comm.allreduce(
+            len(body.node_dofs)
+        )
         offsets = body.node_coordinates - centre
         names, modes = rigid_motions(offsets / body.largest(offsets), body.kinematics.revolved)
         held = modes[:, fixed[body.node_dofs]]

@@ -35,7 +35,9 @@ class Equilibrium:
         self._x = body.w.x.array[: body.owned]
         self.largest_force = 0.0  # of the accepted steps
         if body.kinematics.mixed:
-            weights = ufl.split(body.test)[1] * body.depth * body.regions[0].points.dx(subdomain_id="everywhere")
+            weights = (
+                ufl.split(body.test)[1] * body.depth * body.regions[0].points.dx(subdomain_id="everywhere")
+            )
             self._pressure_volumes = assemble_owned(compile_form(weights))[~body.is_displacement]
         extent = body.largest(body.node_coordinates - body.comm.bcast(body.node_coordinates[:1].sum(axis=0)))
         self._force_of_modulus = min(r.law.modulus for r in body.regions) * body.volume / extent
@@ -103,7 +105,9 @@ class Equilibrium:
         share = 1.0
         while slope < round_off and share > _SHORTEST_STEP:
             change = self._move_to(start + pressure_step + share * motion) - energy - share * work
-            if self.boundary.follower_stiffness and np.isfinite(change):  # their work, by the trapezoidal rule
+            if self.boundary.follower_stiffness and np.isfinite(
+                change
+            ):  # their work, by the trapezoidal rule
                 change -= share * (body.dot(self.boundary.external_force(), motion) - work) / 2
             if change <= _ARMIJO * share * slope + round_off:
                 if share < 1 and body.kinematics.mixed:
@@ -129,4 +133,6 @@ class Equilibrium:
             return multigrid_solver(self.body, self._matrix, options)
         if any(name.lstrip("-") in ("ksp_type", "pc_type") for name in options):
             return LinearSolver(self._matrix, {**direct_options(symmetric), **options})
-        return ReusingSolver(self._matrix, {**direct_options(symmetric), **options}, reuse_budget(unknowns, dimension))
+        return ReusingSolver(
+            self._matrix, {**direct_options(symmetric), **options}, reuse_budget(unknowns, dimension)
+        )

@@ -21,13 +21,16 @@ class QuadratureLaw:
     """Holds no history. Only the entries of F that can differ from zero are stored, and only half of
     the symmetric tangent: 5 and 15 numbers a point in plane problems, 9 and 45 in 3D."""
 
-    def __init__(self, material: Material, F: Any, points: QuadraturePoints, residual_stiffness: float) -> None:
+    def __init__(
+        self, material: Material, F: Any, points: QuadraturePoints, residual_stiffness: float
+    ) -> None:
         if F.ufl_shape == (2, 2):
             F = embed(F, 1)
         if F.ufl_shape != (3, 3):
             raise InputError(f"F must be a 3 by 3 or a 2 by 2 UFL expression, not of shape {F.ufl_shape}")
         self.F, self.points = F, points
         self.modulus, self.residual_stiffness = float(material.modulus), float(residual_stiffness)
+        self.least_volume = 0.0  # of det F, at any point
         self.planar = all(F[divmod(c, 3)] == 0 for c in range(9) if c not in _PLANAR)
         self.components = _PLANAR if self.planar else tuple(range(9))
         families = merge_mirror_images(material.families) if self.planar else material.families
@@ -67,8 +70,8 @@ class QuadratureLaw:
             stretch2=self.stretch2,
             chain_energy=self.chain_energy,
         )
-        constants = (grown is not None, self.modulus, self.residual_stiffness)
-        bad = kernels.evaluate_network(self.tabulated.law, self._layout, F, damage, *constants, out)
+        options = kernels.Options(grown is not None, self.modulus, self.residual_stiffness, self.least_volume)
+        bad = kernels.evaluate_network(self.tabulated.law, self._layout, F, damage, options, out)
         self.stress_field.publish()
         if tangent:
             self._tangent_field.publish()

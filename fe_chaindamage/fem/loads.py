@@ -76,5 +76,7 @@ def _turning_points(name: str, history: History) -> Array:
     if points.ndim == 0:
         return np.array([0.0, float(points)])
     if points.ndim != 1 or len(points) < 2 or points[0] != 0:
-        raise InputError(f"{name} must be a number, or a list of turning points that starts at 0, as [0, 2, 0]")
+        raise InputError(
+            f"{name} must be a number, or a list of turning points that starts at 0, as [0, 2, 0]"
+        )
     return points

@@ -75,7 +75,9 @@ class Problem:
         if not all(isinstance(m, Material) for m in (self.material, *self.regions.values())):
             raise InputError("a material must be a network, such as EightChain(chain)")
         if not isinstance(self.regularization, Local | Variational | ImplicitGradient):
-            raise InputError("regularization must be Variational(length), ImplicitGradient(length) or Local()")
+            raise InputError(
+                "regularization must be Variational(length), ImplicitGradient(length) or Local()"
+            )
         require_number("residual_stiffness", self.residual_stiffness, 1e-12, 1)
         require_number("dilation_onset", self.dilation_onset, 0, 0.99)
         self._check_kinematics()
@@ -88,7 +90,9 @@ class Problem:
 
     def _check_kinematics(self) -> None:
         if self.kinematics not in KINEMATICS:
-            raise InputError(f"kinematics {self.kinematics!r} is unknown; choose from {', '.join(KINEMATICS)}")
+            raise InputError(
+                f"kinematics {self.kinematics!r} is unknown; choose from {', '.join(KINEMATICS)}"
+            )
         kinematics, mesh = KINEMATICS[self.kinematics], self.mesh
         if (mesh.topology.dim, mesh.geometry.dim) != (kinematics.dimension,) * 2:
             raise InputError(

@@ -1,22 +1,25 @@
 """Follows a problem through its load history, one converged step at a time."""
 
-import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import cached_property
 from dataclasses import dataclass, field, replace
 
 from mpi4py import MPI
 
 import dolfinx
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fe_chaindamage._arrays import Array, Indices
-from fe_chaindamage.errors import ConvergenceError, InputError
+from fe_chaindamage.errors import ChainDamageError, ConvergenceError, InputError
 from fe_chaindamage.fem.alternation import Alternation
 from fe_chaindamage.fem.body import Body
 from fe_chaindamage.fem.boundary import Boundary
 from fe_chaindamage.fem.control import StepControl
 from fe_chaindamage.fem.damage import damage_field
 from fe_chaindamage.fem.equilibrium import Equilibrium
+from fe_chaindamage.fem.fields import FieldReader, Fields
+from fe_chaindamage.fem.j_integral import energy_release_rate
 from fe_chaindamage.fem.problem import MAX_STEPS, Problem, Settings
 
 _BALANCE_TOLERANCE = 1e-3  # of a step's work; it also keeps a smooth peak within 0.15 %
@@ -67,7 +70,9 @@ class Solver:
     def __init__(self, problem: Problem, settings: Settings | None = None) -> None:
         self.problem, self.settings = problem, settings or Settings()
         if problem.duration * self.settings.steps > MAX_STEPS:
-            raise InputError(f"{problem.duration} legs of {self.settings.steps} steps exceed the limit of {MAX_STEPS}")
+            raise InputError(
+                f"{problem.duration} legs of {self.settings.steps} steps exceed the limit of {MAX_STEPS}"
+            )
         self._body = body = Body(problem)
         self._boundary = Boundary(body)
         self._equilibrium = Equilibrium(body, self._boundary, self.settings)
@@ -99,19 +104,46 @@ class Solver:
         """How often the stiffness matrix has been factorised."""
         return self._equilibrium.linear.factorizations
 
-    def steps(self) -> Iterator[Step]:
-        """Yield each converged step, until the history ends or the body separates."""
+    def fields(self) -> Fields:
+        """Displacement, damage and stress at the last converged step. Collective."""
+        return self._field_reader.read()
+
+    def energy_release_rate(self, tip: ArrayLike, radius: float, direction: ArrayLike = (1, 0)) -> float:
+        """The J-integral over a ring from radius / 2 to radius about a crack tip (x, y). Collective.
+
+        The ring must lie in one material, clear of the process zone, and the crack faces must be unloaded.
+        In 3D the front runs along z, and the result is its mean.
+        """
+        return energy_release_rate(self._body, tip, radius, direction)
+
+    def steps(self, on_pass: Callable[[], None] = lambda: None) -> Iterator[Step]:
+        """Yield each converged step, until the history ends or the body separates. Collective.
+
+        `on_pass` is called during long steps too. To stop, it raises a ChainDamageError on every rank.
+        """
         while self.step.time < self.problem.duration and not self.separated:
-            self._advance()
+            on_pass()
+            self._advance(on_pass)
             yield self.step
 
-    def _advance(self) -> None:
+    @cached_property
+    def _field_reader(self) -> FieldReader:
+        return FieldReader(self._body, self._fields)
+
+    def _continue_from(self, progress: Progress, damage: Array) -> None:
+        self._progress, self._equilibrium.largest_force = progress, progress.largest_force_norm
+        self._alternation.assign(damage)
+        self._alternation.commit()
+        self._restore()
+        self._commit()
+
+    def _advance(self, on_pass: Callable[[], None]) -> None:
         progress, old, control = self._progress, self.step, self._progress.control
         while True:
             time = control.next_time(old.time)
             may_refine = self.settings.adaptive and control.may_refine(self._near_peak(old))
             try:
-                self._solve_at(time, may_refine)
+                self._solve_at(time, may_refine, on_pass)
                 new = self._measure(time)
                 error, new = self._audit(old, new)
                 if error <= _BALANCE_TOLERANCE or not may_refine:
@@ -128,9 +160,8 @@ class Solver:
                     ) from None
                 control.halve(old.time, time)
                 progress.last_interval = 0.0
-            except BaseException:
-                self._alternation.assign(self._alternation.committed)
-                self._body.w.x.array[:] = self._w
+            except ChainDamageError:
+                self._restore()
                 raise
             self._restore()
 
@@ -146,9 +177,13 @@ class Solver:
         progress.separated = self._has_separated(new)
         # The relative error goes with the square of the step.
         easy = not self.settings.adaptive or error < _BALANCE_TOLERANCE / 4
-        control.accept(time, easy or not control.may_refine(self._near_peak(new)) and control.level > 2, self._near_peak(new))
+        control.accept(
+            time,
+            easy or not control.may_refine(self._near_peak(new)) and control.level > 2,
+            self._near_peak(new),
+        )
 
-    def _solve_at(self, time: float, may_refine: bool) -> None:
+    def _solve_at(self, time: float, may_refine: bool, on_pass: Callable[[], None]) -> None:
         body, old = self._body, self.step
         self._boundary.set_time(time)
         if self._progress.last_interval:
@@ -160,10 +195,16 @@ class Solver:
             self._equilibrium.follow_boundary()
 
         def watch() -> None:
+            on_pass()
             displacement, force = self._boundary.read(self._boundary.main, self._equilibrium.residual)
             if not self._boundary.main.prescribes_displacement:
-                if abs(force * old.displacement) < _SEPARATED_FORCE * abs(old.force * displacement) and self._damaging():
-                    raise ConvergenceError("the load exceeds what the body can carry; prescribe a displacement instead")
+                if (
+                    abs(force * old.displacement) < _SEPARATED_FORCE * abs(old.force * displacement)
+                    and self._damaging()
+                ):
+                    raise ConvergenceError(
+                        "the load exceeds what the body can carry; prescribe a displacement instead"
+                    )
             elif may_refine and abs(displacement) >= abs(old.displacement):
                 if abs(force) < (1 - _FORCE_DROP) * abs(old.force) and self._damaging():
                     raise _ForceDropped
@@ -171,6 +212,8 @@ class Solver:
         self._alternation.solve(watch)
         if not self._boundary.main.prescribes_displacement:
             watch()
+        if body.comm.allreduce(sum(r.volumetric.holds_inverted_cell() for r in body.regions if r.volumetric)):
+            raise ConvergenceError("an intact cell turned inside out; refine the mesh where it distorts")
 
     def _measure(self, time: float) -> Step:
         body, boundary, old, residual = self._body, self._boundary, self.step, self._equilibrium.residual
@@ -196,7 +239,10 @@ class Solver:
 
     def _audit(self, old: Step, new: Step) -> tuple[float, Step]:
         """The step's relative energy imbalance, and the step with any jump booked."""
-        work, dissipated = new.external_work - old.external_work, new.dissipated_energy - old.dissipated_energy
+        work, dissipated = (
+            new.external_work - old.external_work,
+            new.dissipated_energy - old.dissipated_energy,
+        )
         lost = work - dissipated - (new.stored_energy - old.stored_energy)
         floor = self._body.volume * self._body.regions[0].law.modulus * 1e-6
         scale = max(abs(work), dissipated, _NEGLIGIBLE_WORK * abs(new.external_work), floor)
@@ -205,10 +251,10 @@ class Solver:
         return abs(lost) / scale, new
 
     def _commit(self) -> None:
-        for damage in self._fields:
-            damage.committed = damage.values.copy()
-            if damage.region.volumetric:
-                damage.region.volumetric.commit()
+        self._alternation.commit()
+        for region in self._body.regions:
+            if region.volumetric:
+                region.volumetric.commit()
         self._w = self._body.w.x.array.copy()
         self._applied, self._dissipated_before = self._equilibrium.applied, self._dissipated()
         self._equilibrium.largest_force = max(self._equilibrium.largest_force, float(self._equilibrium.force))
@@ -232,7 +278,10 @@ class Solver:
     def _has_separated(self, step: Step) -> bool:
         """A low force is not enough: unloading gives one, and so does a micro-sphere between two humps."""
         progress = self._progress
-        if abs(step.force) >= _SEPARATED_FORCE * progress.peak_force or abs(step.displacement) < progress.farthest:
+        if (
+            abs(step.force) >= _SEPARATED_FORCE * progress.peak_force
+            or abs(step.displacement) < progress.farthest
+        ):
             return False
         weakest = 1.0
         for region in self._body.regions:
@@ -240,7 +289,7 @@ class Solver:
             share = 3 * families.weights / rest * (1 - region.damage)
             surviving = np.einsum("pf,fij->pij", share, families.structure)
             weakest = min(weakest, np.linalg.eigvalsh(surviving).min(initial=1.0))
-        return self._body.comm.allreduce(weakest, op=MPI.MIN) < _SEVERED
+        return self._body.comm.allreduce(float(weakest), op=MPI.MIN) < _SEVERED
 
 
 def _cracked_cells(problem: Problem) -> Indices:

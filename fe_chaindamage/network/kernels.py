@@ -64,6 +64,15 @@ class Layout(NamedTuple):
     columns: Indices  # the row of `pairs` that each column of the tangent takes
 
 
+class Options(NamedTuple):
+    """How to evaluate."""
+
+    grow: bool  # whether damage rises to p_c, or is held
+    modulus: float
+    residual: float = 0.0  # a broken chain acts as a Gaussian one of this relative stiffness
+    least_volume: float = 0.0  # det F must exceed it
+
+
 class Output(NamedTuple):
     """Arrays to fill, with one row per point. An array with no rows is skipped."""
 
@@ -152,7 +161,7 @@ def _at(row: int, point: int) -> np.uint64:
 
 
 @inlined
-def _first_inadmissible(work: Array, count: int) -> int:
+def _first_inadmissible(work: Array, count: int, least_volume: float) -> int:
     for b in range(BLOCK):
         work[_at(_X, b)] = (
             work[_at(0, b)] * (work[_at(4, b)] * work[_at(8, b)] - work[_at(5, b)] * work[_at(7, b)])
@@ -160,7 +169,7 @@ def _first_inadmissible(work: Array, count: int) -> int:
             + work[_at(2, b)] * (work[_at(3, b)] * work[_at(7, b)] - work[_at(4, b)] * work[_at(6, b)])
         )
     for b in range(count):
-        if not 0 < work[_at(_X, b)] < math.inf:
+        if not least_volume < work[_at(_X, b)] < math.inf:
             return b
     return -1
 
@@ -185,14 +194,12 @@ def _push_forward(work: Array, components: Indices, pairs: Indices) -> None:
 
 
 @kernel
-def evaluate_network(
-    law: Law, layout: Layout, F: Array, old: Array, grow: bool, modulus: float, residual: float, out: Output
-) -> int:
-    """Fill `out`, and return -1, or else the first point at which det F is not positive and finite.
+def evaluate_network(law: Law, layout: Layout, F: Array, old: Array, options: Options, out: Output) -> int:
+    """Fill `out`, and return -1, or else the first point at which det F is too low or not finite.
 
-    `old` is the damage of each (point, family); with `grow` it rises to p_c. A broken chain acts as a
-    Gaussian one of stiffness `residual`.
+    `old` is the damage of each (point, family).
     """
+    grow, modulus, residual, least_volume = options
     octaves, energy, log_hazard = law.octaves, law.energy, law.log_hazard
     M, MM = law.structure, law.structure_squared
     components, pairs, columns = layout
@@ -204,7 +211,7 @@ def evaluate_network(
         for c in range(len(components)):
             for b in range(count):
                 work[_at(_F + components[c], b)] = F[np.uint64(start + b), c]
-        bad = _first_inadmissible(work, count)
+        bad = _first_inadmissible(work, count, least_volume)
         if bad >= 0:
             return start + bad
         for v in range(6):

@@ -107,8 +107,8 @@ class Material:
             stretch2=_SKIPPED,
             chain_energy=_SKIPPED,
         )
-        law, grow = self._tabulated.law, field_slope is None
-        bad = kernels.evaluate_network(law, _FULL, F.reshape(n, 9), old, grow, float(self.modulus), 0.0, out)
+        options = kernels.Options(field_slope is None, float(self.modulus), 0.0, 0.0)
+        bad = kernels.evaluate_network(self._tabulated.law, _FULL, F.reshape(n, 9), old, options, out)
         if bad >= 0:
             finite_array("F", F)
             raise InputError(f"det F must be positive, but is {np.linalg.det(F[bad]):.3g} at point {bad}")

@@ -1,0 +1,29 @@
+"""Specimens, mesh and case files, and runs that write their results."""
+
+from fe_chaindamage.studies.folder import fresh_directory
+from fe_chaindamage.studies.meshing import (
+    Specimen,
+    dogbone,
+    double_notched_strip,
+    notched_strip,
+    plate_with_hole,
+    pure_shear_strip,
+    rectangle,
+)
+from fe_chaindamage.studies.process import Interrupted, exit_on_error
+from fe_chaindamage.studies.runner import Result, run
+
+__all__ = [
+    "Interrupted",
+    "Result",
+    "Specimen",
+    "dogbone",
+    "double_notched_strip",
+    "exit_on_error",
+    "fresh_directory",
+    "notched_strip",
+    "plate_with_hole",
+    "pure_shear_strip",
+    "rectangle",
+    "run",
+]

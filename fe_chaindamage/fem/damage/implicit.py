@@ -30,7 +30,9 @@ class ImplicitGradientDamage(LocalDamage):
         self._diffusivity = QuadratureField(region.points, 1)
         self._form = vertices.laplacian(self._diffusivity.function[0])
         # Vertices outside the region need a diagonal entry too.
-        whole_mesh = compile_form(ufl.TrialFunction(vertices.space) * ufl.TestFunction(vertices.space) * ufl.dx)
+        whole_mesh = compile_form(
+            ufl.TrialFunction(vertices.space) * ufl.TestFunction(vertices.space) * ufl.dx
+        )
         self._matrix = dolfinx.fem.petsc.create_matrix(whole_mesh)
         dolfinx.fem.petsc.assemble_matrix(self._matrix, whole_mesh).assemble()
         self._matrix.setOption(PETSc.Mat.Option.SPD, True)
@@ -47,11 +49,15 @@ class ImplicitGradientDamage(LocalDamage):
             self._assemble()
         source = vertices.integrate(np.minimum(np.sqrt(law.stretch2), np.inf if cap is None else cap))
         stretch = np.column_stack([self._linear.solve(column, _LINEAR_TOLERANCE) for column in source.T])
-        return law.tabulated.driven_damage(vertices.to_points @ vertices.with_ghosts(stretch), self.committed)[0]
+        return law.tabulated.driven_damage(
+            vertices.to_points @ vertices.with_ghosts(stretch), self.committed
+        )[0]
 
     def _assemble(self) -> None:
         intact = np.maximum(1 - self.values @ self.region.law.tabulated.families.weights, 0)
-        self._diffusivity.publish(self._regularization.length**2 * intact[:, None] ** self._regularization.relaxation)
+        self._diffusivity.publish(
+            self._regularization.length**2 * intact[:, None] ** self._regularization.relaxation
+        )
         self._matrix.zeroEntries()
         dolfinx.fem.petsc.assemble_matrix(self._matrix, self._form).assemble()
         self._matrix.setDiagonal(self._mass, PETSc.InsertMode.ADD_VALUES)

@@ -33,7 +33,9 @@ class DamageField(ABC):
     def dissipated_energy(self) -> float:
         """This rank's share."""
         law = self.region.law
-        return float(law.modulus * self.volumes @ law.dissipation.energy(self.values) @ law.tabulated.families.weights)
+        return float(
+            law.modulus * self.volumes @ law.dissipation.energy(self.values) @ law.tabulated.families.weights
+        )
 
     def _at_points(self, values: Array) -> Array:
         return values

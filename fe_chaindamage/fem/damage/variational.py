@@ -38,7 +38,9 @@ class VariationalDamage(DamageField):
         diagonal = L.diagonal()
         L.setdiag(0)
         shared = np.asarray(abs(L)[:, vertices.owned :].sum(axis=1) > 0)
-        self._stencil = Stencil(L.indptr.astype(np.int64), L.indices.astype(np.int32), L.data, diagonal, shared)
+        self._stencil = Stencil(
+            L.indptr.astype(np.int64), L.indices.astype(np.int32), L.data, diagonal, shared
+        )
 
         resistances, kind = law.dissipation.resistances, law.dissipation.kind
         sizes = np.array([len(r.damage) for r in resistances])

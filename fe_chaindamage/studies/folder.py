@@ -1,0 +1,93 @@
+"""The output folder: who may write there, and its history and summary."""
+
+import csv
+import io
+import json
+from collections.abc import Sequence
+from dataclasses import asdict
+from itertools import count
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+from fe_chaindamage.errors import InputError
+from fe_chaindamage.fem import Step
+from fe_chaindamage.fem.parallel import on_first_rank
+from fe_chaindamage.studies import frames
+from fe_chaindamage.studies.files import partial_path, write_atomically
+
+CHECKPOINT, HISTORY, SUMMARY, PLOT, ANIMATION = (
+    "checkpoint.bin",
+    "history.csv",
+    "summary.json",
+    "result.png",
+    "result.gif",
+)
+_RESULTS = (CHECKPOINT, HISTORY, SUMMARY, PLOT, ANIMATION, frames.COLLECTION, frames.FOLDER)
+
+
+def fresh_directory(name: str | PathLike[str], *, comm: MPI.Comm = MPI.COMM_WORLD) -> Path:
+    """`name`, or else the first of name_2, name_3, ... that does not exist."""
+    candidates = (Path(f"{name}_{n}" if n > 1 else name) for n in count(1))
+    return on_first_rank(comm, lambda: next(path for path in candidates if not path.exists()))
+
+
+def claim(directory: Path, resume: bool, overwrite: bool) -> bool:
+    """Check, before any work, that the run may write here. Returns whether there is a checkpoint to resume."""
+    if resume and overwrite:
+        raise InputError("a run can resume earlier results or overwrite them, not both")
+    try:
+        directory.mkdir(parents=True, exist_ok=True)
+        write_probe = partial_path(directory / SUMMARY)
+        write_probe.touch()
+        write_probe.unlink()
+    except OSError as error:
+        raise InputError(f"{directory}: the output folder cannot be written: {error.strerror}") from None
+    if resume and (directory / CHECKPOINT).exists():
+        return True
+    if not overwrite and any((directory / name).exists() for name in _RESULTS):
+        remedy = "but no checkpoint to resume;" if resume else "so continue them with --resume, or"
+        raise InputError(
+            f"{directory}: it holds earlier results, {remedy} choose another folder or --overwrite"
+        )
+    return False
+
+
+def clear(directory: Path) -> None:
+    """Remove earlier results, and nothing else."""
+    for path in [*(directory / frames.FOLDER).glob("frame_*vtu"), *(directory / name for name in _RESULTS)]:
+        if path.is_file():
+            path.unlink()
+
+
+def history_row(step: Step) -> dict[str, float]:
+    """The step under the column names of history.csv."""
+    row = asdict(step)
+    reactions = row.pop("reactions")
+    return row | {f"reaction_{name}": force for name, force in reactions.items()}
+
+
+def write_history(directory: Path, rows: Sequence[dict[str, float]]) -> None:
+    """Replace history.csv."""
+    write_atomically(
+        directory / HISTORY, _lines([list(rows[0]), *([row[k] for k in rows[0]] for row in rows)])
+    )
+
+
+def append_history(directory: Path, columns: Sequence[str], row: dict[str, float]) -> None:
+    """Add a row to history.csv."""
+    with open(directory / HISTORY, "a", encoding="utf-8") as file:
+        file.write(_lines([[row[name] for name in columns]]))
+
+
+def write_summary(directory: Path, summary: dict[str, Any]) -> None:
+    """Replace summary.json."""
+    write_atomically(directory / SUMMARY, json.dumps(summary, indent=2) + "\n")
+
+
+def _lines(rows: Sequence[Sequence[Any]]) -> str:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(rows)
+    return text.getvalue()

@@ -1,0 +1,106 @@
+"""Fields for ParaView. Each rank writes its own piece, and fields.pvd lists the frames."""
+
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI  # noqa: F401
+
+import dolfinx
+import meshio
+import numpy as np
+
+from fe_chaindamage._arrays import Array
+from fe_chaindamage.fem import Fields
+from fe_chaindamage.fem.parallel import on_first_rank, shared_errors
+from fe_chaindamage.studies.files import write_atomically
+
+FOLDER, COLLECTION = "fields", "fields.pvd"
+_VTK_CELLS = {
+    "triangle": ("triangle", [0, 1, 2]),
+    "quadrilateral": ("quad", [0, 1, 3, 2]),
+    "tetrahedron": ("tetra", [0, 1, 2, 3]),
+    "hexahedron": ("hexahedron", [0, 1, 3, 2, 4, 5, 7, 6]),
+}
+
+
+class Frames:
+    """Frames hold the mesh's vertices only. `times` lists those written so far, by frame number."""
+
+    def __init__(self, directory: Path, mesh: dolfinx.mesh.Mesh, times: list[float]) -> None:
+        self._directory, self._comm, self.times = directory, mesh.comm, times
+        self._vertices = dolfinx.fem.functionspace(mesh, ("Lagrange", 1))
+        self._owned = mesh.topology.index_map(mesh.topology.dim).size_local
+        self._points = self._vertices.tabulate_dof_coordinates()
+        name, order = _VTK_CELLS[mesh.topology.cell_type.name]
+        self._cells = [(name, self._vertices.dofmap.list[: self._owned, order])]
+        self._ranks = [rank for rank, cells in enumerate(mesh.comm.allgather(self._owned)) if cells]
+        on_first_rank(mesh.comm, self._drop_unlisted)
+
+    def write(self, time: float, fields: Fields) -> None:
+        """Add a frame."""
+        at_points, in_cells = {}, {}
+        for name, function in vars(fields).items():
+            if function is not None and function.function_space.element.basix_element.degree == 0:
+                in_cells[name] = self._cell_values(function)[:, 0]
+            elif function is not None:
+                at_points[name] = self._vertex_values(function)
+        stem = f"frame_{len(self.times):05d}"
+        with shared_errors(self._comm):
+            if self._owned:
+                piece = meshio.Mesh(
+                    self._points, self._cells, at_points, {k: [v] for k, v in in_cells.items()}
+                )
+                piece.write(self._directory / FOLDER / f"{stem}_{self._comm.rank}.vtu")
+        self.times.append(time)
+
+        def index() -> None:
+            pieces = "".join(f'<Piece Source="{stem}_{rank}.vtu"/>\n' for rank in self._ranks)
+            points = _declare("PPoints", {"Points": self._points})
+            body = _declare("PPointData", at_points) + _declare("PCellData", in_cells) + points + pieces
+            write_atomically(self._directory / FOLDER / f"{stem}.pvtu", _vtk_file("PUnstructuredGrid", body))
+            self._write_collection()
+
+        on_first_rank(self._comm, index)
+
+    def _cell_values(self, function: dolfinx.fem.Function) -> Array:
+        """(cells, nodes of a cell) for a scalar, with a last axis for the components of anything else."""
+        dofmap = function.function_space.dofmap
+        values = function.x.array if dofmap.bs == 1 else function.x.array.reshape(-1, dofmap.bs)
+        return values[dofmap.list[: self._owned]]
+
+    def _vertex_values(self, function: dolfinx.fem.Function) -> Array:
+        vertices = self._vertices.dofmap.list[: self._owned]
+        corners = self._cell_values(function)[:, : vertices.shape[1]]  # a Lagrange element lists them first
+        if corners.ndim == 3:  # ParaView warps only by vectors of three components
+            corners = np.pad(corners, [(0, 0), (0, 0), (0, 3 - corners.shape[2])])
+        values = np.zeros((len(self._points), *corners.shape[2:]))
+        values[vertices] = corners
+        return values
+
+    def _drop_unlisted(self) -> None:
+        """A killed run may have written frames after its last checkpoint."""
+        (self._directory / FOLDER).mkdir(exist_ok=True)
+        self._write_collection()
+        for path in (self._directory / FOLDER).glob("frame_*vtu"):
+            number = path.stem.split("_")[1]
+            if number.isdigit() and int(number) >= len(self.times):
+                path.unlink()
+
+    def _write_collection(self) -> None:
+        entries = (
+            f'<DataSet timestep="{t!r}" file="{FOLDER}/frame_{i:05d}.pvtu"/>\n'
+            for i, t in enumerate(self.times)
+        )
+        write_atomically(self._directory / COLLECTION, _vtk_file("Collection", "".join(entries)))
+
+
+def _declare(tag: str, arrays: dict[str, Any]) -> str:
+    lines = (
+        f'<PDataArray type="Float64" Name="{name}" NumberOfComponents="{int(np.prod(array.shape[1:]))}"/>\n'
+        for name, array in arrays.items()
+    )
+    return f"<{tag}>\n{''.join(lines)}</{tag}>\n"
+
+
+def _vtk_file(kind: str, body: str) -> str:
+    return f'<?xml version="1.0"?>\n<VTKFile type="{kind}" version="0.1">\n<{kind}>\n{body}</{kind}>\n</VTKFile>\n'

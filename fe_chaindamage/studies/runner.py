@@ -1,0 +1,224 @@
+"""Runs a problem to its end, and keeps its results safe on the way."""
+
+import platform
+import sys
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fe_chaindamage._arrays import Array
+from fe_chaindamage.errors import ConvergenceError, require_number
+from fe_chaindamage.fem import Problem, Settings, Solver
+from fe_chaindamage.fem.parallel import on_first_rank
+from fe_chaindamage.studies import checkpoint, folder
+from fe_chaindamage.studies.cautions import Cautions
+from fe_chaindamage.studies.description import describe, describe_problem
+from fe_chaindamage.studies.frames import Frames
+from fe_chaindamage.studies.process import Interrupted, deferred_signals
+
+SUMMARY_FORMAT = 1
+_UNFINISHED = "the run has not ended: it is still going, or it was killed"
+_FRAME_DAMAGE = 0.05  # a frame is also written when the damage or the dissipation has grown by this share
+_PRINT_SECONDS = 1.0
+_LIBRARIES = (
+    "fe_chaindamage",
+    "dolfinx",
+    "ufl",
+    "basix",
+    "petsc4py",
+    "mpi4py",
+    "numpy",
+    "scipy",
+    "numba",
+    "gmsh",
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """What summary.json and history.csv hold, and the solver in its last state."""
+
+    directory: Path
+    summary: dict[str, Any]
+    history: dict[str, Array]
+    solver: Solver
+
+
+def run(
+    problem: Problem,
+    directory: str | PathLike[str],
+    settings: Settings | None = None,
+    *,
+    resume: bool = False,
+    overwrite: bool = False,
+    checkpoint_seconds: float = 60.0,
+    field_interval: float = 0.05,
+    plot: bool = True,
+    animate: bool = False,
+    quiet: bool = False,
+    inputs: Mapping[str, Any] | None = None,
+) -> Result:
+    """Solve `problem`, and write history.csv, summary.json, fields, a checkpoint and a plot. Collective.
+
+    A run that fails or is interrupted writes all of these for its last converged step, and then raises.
+    `field_interval` is the time between frames, and `animate` adds a film of them. `inputs` are added to the summary's.
+    """
+    require_number("checkpoint_seconds", checkpoint_seconds, 0)
+    require_number("field_interval", field_interval, 0)
+    comm, failure = problem.mesh.comm, None
+    with deferred_signals(comm) as check_signals:
+        recorder = _Recorder(problem, Path(directory), settings, resume, overwrite, quiet, inputs or {})
+        solver, last_checkpoint = recorder.solver, time.monotonic()
+        try:
+            for _ in solver.steps(on_pass=check_signals):
+                recorder.add_step(field_interval)
+                if comm.bcast(time.monotonic() - last_checkpoint >= checkpoint_seconds):
+                    recorder.save_checkpoint()
+                    last_checkpoint = time.monotonic()
+        except (ConvergenceError, Interrupted) as error:
+            kept = (
+                f"results up to time {solver.step.time:.6g} are in {directory}, and --resume continues them"
+            )
+            failure = type(error)(f"{error}; {kept}")
+        result = recorder.finish(failure)
+    on_first_rank(comm, lambda: _draw(result.directory, plot, animate))
+    if failure:
+        raise failure
+    return result
+
+
+def _draw(directory: Path, plot: bool, animate: bool) -> None:
+    if plot or animate:
+        from fe_chaindamage.studies import plots  # Matplotlib is slow to import
+
+        if plot:
+            plots.plot_results(directory)
+        if animate:
+            plots.animate_results(directory)
+
+
+class _Recorder:
+    """A solver, and everything that is written about it."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        directory: Path,
+        settings: Settings | None,
+        resume: bool,
+        overwrite: bool,
+        quiet: bool,
+        inputs: Mapping[str, Any],
+    ) -> None:
+        self._started, self._printed = time.monotonic(), -np.inf
+        self._comm, self._directory, self._quiet, self._inputs = problem.mesh.comm, directory, quiet, inputs
+        self._problem, path = describe_problem(problem), directory / folder.CHECKPOINT
+        resuming = on_first_rank(self._comm, lambda: folder.claim(directory, resume, overwrite))
+        header = checkpoint.read_header(path, self._comm, self._problem) if resuming else None
+        self.solver = Solver(problem, settings)
+        self._earlier: dict[str, Any] = {
+            "factorizations": 0,
+            "wall_seconds": 0.0,
+            "frames": [],
+            "warnings": [],
+        }
+        self._rows = [folder.history_row(self.solver.step)]
+        if header:
+            checkpoint.restore(path, header, self.solver)
+            self._earlier, columns = header["record"], header["record"]["columns"]
+            self._rows = [dict(zip(columns, row, strict=True)) for row in self._earlier["history"]]
+        else:
+            on_first_rank(self._comm, lambda: folder.clear(directory))
+        self._cautions = Cautions(self.solver, self._earlier["warnings"])
+        self._frame_times = list(self._earlier["frames"])
+        self.save_checkpoint()  # first, so that whatever else a kill leaves here can be resumed
+        self._write_summary("failed", _UNFINISHED)
+        on_first_rank(self._comm, lambda: folder.write_history(directory, self._rows))
+        self._frames = Frames(directory, problem.mesh, self._frame_times)
+        if not self._frame_times:
+            self._frames.write(self.solver.step.time, self.solver.fields())
+        self._framed = next(row for row in self._rows if row["time"] == self._frame_times[-1])
+        self._say(
+            f"{self._problem['mesh']['cells']} cells on {self._comm.size} rank(s); results in {directory}"
+        )
+        self._say(f"{'time':>9} {'displacement':>13} {'force':>12} {'damage':>8} {'dissipated':>12}")
+
+    def add_step(self, field_interval: float) -> None:
+        row, framed = folder.history_row(self.solver.step), self._framed
+        self._rows.append(row)
+        on_first_rank(self._comm, lambda: folder.append_history(self._directory, list(self._rows[0]), row))
+        self._cautions.check_step()
+        if (
+            row["time"] - framed["time"] >= field_interval * (1 - 1e-9)
+            or row["time"] % 1 == 0
+            or row["damage_max"] - framed["damage_max"] > _FRAME_DAMAGE
+            or row["dissipated_energy"] - framed["dissipated_energy"]
+            > _FRAME_DAMAGE * abs(row["external_work"])
+        ):
+            self._frames.write(row["time"], self.solver.fields())
+            self._framed = row
+        if time.monotonic() - self._printed >= _PRINT_SECONDS:
+            self._print_step()
+
+    def save_checkpoint(self) -> None:
+        columns = list(self._rows[0])
+        history = [[row[name] for name in columns] for row in self._rows]
+        record = {**self._totals(), "columns": columns, "history": history, "frames": self._frame_times}
+        checkpoint.write_checkpoint(self._directory / folder.CHECKPOINT, self.solver, self._problem, record)
+
+    def finish(self, failure: Exception | None) -> Result:
+        if self._frame_times[-1] != self.solver.step.time:
+            self._frames.write(self.solver.step.time, self.solver.fields())
+        self.save_checkpoint()
+        status = "failed" if failure else "separated" if self.solver.separated else "completed"
+        summary = self._write_summary(status, str(failure or ""))
+        self._print_step()
+        self._say(
+            f"{status}: peak force {summary['peak_force']:.6g}, dissipated energy {summary['dissipated_energy']:.6g}, "
+            f"{len(self._rows) - 1} steps, {summary['wall_seconds']:.1f} s"
+        )
+        history = {name: np.array([row[name] for row in self._rows]) for name in self._rows[0]}
+        return Result(self._directory, summary, history, self.solver)
+
+    def _totals(self) -> dict[str, Any]:
+        return {
+            "factorizations": self._earlier["factorizations"] + self.solver.factorizations,
+            "wall_seconds": self._earlier["wall_seconds"] + time.monotonic() - self._started,
+            "warnings": self._cautions.messages,
+        }
+
+    def _write_summary(self, status: str, message: str) -> dict[str, Any]:
+        peak, last = max(self._rows, key=lambda row: abs(row["force"])), self._rows[-1]
+        versions = {name: sys.modules[name].__version__ for name in _LIBRARIES if name in sys.modules}
+        summary = {
+            "format": SUMMARY_FORMAT,
+            "status": status,
+            "message": message,
+            "peak_force": abs(peak["force"]),
+            "peak_displacement": peak["displacement"],
+            **{name: last[name] for name in ("time", "dissipated_energy", "jump_energy", "external_work")},
+            "steps": len(self._rows) - 1,
+            "cells": self._problem["mesh"]["cells"],
+            "ranks": self._comm.size,
+            **self._totals(),
+            "inputs": {**self._problem, "settings": describe(self.solver.settings), **describe(self._inputs)},
+            "versions": {"python": platform.python_version(), **versions},
+        }
+        on_first_rank(self._comm, lambda: folder.write_summary(self._directory, summary))
+        return self._comm.bcast(summary)
+
+    def _print_step(self) -> None:
+        step, self._printed = self.solver.step, time.monotonic()
+        self._say(
+            f"{step.time:9.5f} {step.displacement:13.6g} {step.force:12.6g} "
+            f"{step.damage_max:8.4f} {step.dissipated_energy:12.6g}"
+        )
+
+    def _say(self, text: str) -> None:
+        if self._comm.rank == 0 and not self._quiet:
+            print(text, flush=True)
