@@ -1,5 +1,6 @@
 """Specimens, built in or read from users' mesh files."""
 
+from fe_chaindamage.studies.meshing.reading import read_mesh
 from fe_chaindamage.studies.meshing.shapes import (
     SPECIMENS,
     dogbone,
@@ -19,5 +20,6 @@ __all__ = [
     "notched_strip",
     "plate_with_hole",
     "pure_shear_strip",
+    "read_mesh",
     "rectangle",
 ]

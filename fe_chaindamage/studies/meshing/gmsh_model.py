@@ -13,10 +13,10 @@ from fe_chaindamage.errors import InputError
 from fe_chaindamage.studies.meshing.record import (
     DIMENSION,
     SUPPORTED,
-    VERTICES,
     Block,
     Group,
     Record,
+    entity_group,
     lagrange,
     nearest,
     require_cell_count,
@@ -116,13 +116,7 @@ def model_record(groups: dict[tuple[int, int], list[int]]) -> Record:
         if dim == top:
             found.append(Group(name, "cells", np.concatenate([cells_of[e] for e in entities]), number))
         elif dim < top:
-            rows = [b.nodes[:, : VERTICES[b.cell]] for e in entities for b in _blocks(nodes, dim, e)]
-            if len({part.shape[1] for part in rows}) > 1:
-                found.append(
-                    Group(name, "entities", rows[0], number, "it mixes triangles and quadrilaterals")
-                )
-            else:
-                found.append(Group(name, "entities", np.vstack(rows or [np.empty((0, 1), int)]), number))
+            found.append(entity_group(name, [b for e in entities for b in _blocks(nodes, dim, e)], number))
     return Record(nodes.points, blocks, found)
 
 

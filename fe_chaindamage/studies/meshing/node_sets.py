@@ -75,8 +75,10 @@ def checked(points: Array, block: Block, group: Group) -> Group:
 
 
 def unusable(group: Group, fault: str) -> Group:
-    kind = "cells" if group.kind == "cells" else "entities"
-    return Group(group.name, kind, np.empty((0, 1), dtype=np.int64), group.number, fault)
+    """The group without its members. It keeps their width, which tells its dimension."""
+    if group.kind == "nodes":
+        group = replace(group, kind="entities", members=group.members[:, None])
+    return replace(group, members=group.members[:0], fault=fault)
 
 
 def box_sides(points: Array, block: Block) -> list[Group]:

@@ -33,7 +33,7 @@ class Side:
 
 @dataclass(frozen=True)
 class Outline:
-    """An outer loop that begins with its bottom side, then holes. A slit runs along x from a loop's corner."""
+    """An outer loop that begins with its bottom side, then holes. A slit runs along x from a corner."""
 
     loops: list[list[Side]]
     slits: tuple[tuple[Point, Point], ...] = ()  # (mouth, tip)
@@ -92,7 +92,8 @@ def mesh_outline(
         "Mesh.MeshSizeMax": 1e22,
         "Mesh.MeshSizeFromPoints": 0,
         "Mesh.MeshSizeExtendFromBoundary": 0,
-        "Mesh.MeshSizeFromCurvature": _CELLS_PER_TURN,
+        "Mesh.MeshSizeFromCurvature": 0,
+        "Mesh.MinimumCircleNodes": _CELLS_PER_TURN,
     }
     with session(options):
         pieces = _draw(outline, sizes, depth, layers)

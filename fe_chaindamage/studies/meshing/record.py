@@ -7,6 +7,8 @@ from mpi4py import MPI  # noqa: F401  (loads the MPI library for DOLFINx)
 
 import basix
 import numpy as np
+from dolfinx.io.utils import cell_perm_vtk
+from dolfinx.mesh import CellType
 
 from fe_chaindamage._arrays import Array, Indices
 from fe_chaindamage.errors import InputError
@@ -44,6 +46,7 @@ class Group:
     members: Indices
     number: int | None = None
     fault: str = ""
+    alias: str = ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +67,21 @@ def lagrange(cell: str, order: int) -> basix.finite_element.FiniteElement:
     return basix.create_element(
         basix.ElementFamily.P, basix.CellType[cell], order, basix.LagrangeVariant.equispaced
     )
+
+
+def from_vtk(cell: str, nodes: Indices) -> Block:
+    """A block from nodes in the order of VTK, which XDMF and Abaqus share."""
+    if DIMENSION[cell] < 2:
+        return Block(cell, nodes)
+    return Block(cell, nodes[:, cell_perm_vtk(CellType[cell], nodes.shape[1])])
+
+
+def entity_group(name: str, blocks: list[Block], number: int | None = None) -> Group:
+    """The group of these points, lines or faces."""
+    rows = [block.nodes[:, : VERTICES[block.cell]] for block in blocks]
+    if len({block.cell for block in blocks}) > 1:
+        return Group(name, "entities", rows[0], number, "it mixes elements of several shapes; split it")
+    return Group(name, "entities", np.vstack(rows or [np.empty((0, 1), dtype=np.int64)]), number)
 
 
 def order_of(block: Block) -> int:

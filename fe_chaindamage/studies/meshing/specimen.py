@@ -57,6 +57,30 @@ class Specimen:
         inside = np.isin(self.mesh.topology.original_cell_index, group.members)
         return Part(group.name, self.mesh.topology.dim, np.flatnonzero(inside).astype(np.int32))
 
+    def describe(self) -> str:
+        """The size, the bounds and the groups, as `chaindamage mesh` prints them. Collective."""
+        topology, dim = self.mesh.topology, self.mesh.topology.dim
+        x = self.mesh.geometry.x
+        low = np.min(self.mesh.comm.allgather(x.min(axis=0, initial=np.inf)), axis=0)
+        high = np.max(self.mesh.comm.allgather(x.max(axis=0, initial=-np.inf)), axis=0)
+        order = self.mesh.ufl_domain().ufl_coordinate_element().degree
+        lines = [
+            f"cells     {topology.index_map(dim).size_global} ({topology.cell_name()}, order {order})",
+            f"vertices  {topology.index_map(0).size_global}",
+            *(f"{'xyz'[i]}         {low[i]:.8g} to {high[i]:.8g}" for i in range(dim)),
+            "groups" if self._groups else "groups    none",
+        ]
+        width = max((len(_label(group)) for group in self._groups), default=0)
+        for group in self._groups:
+            if group.kind == "cells":
+                role, unit = "region", "cells"
+            else:
+                d = entity_dimension(group.members.shape[1])
+                role, unit = "boundary", "facets" if d == dim - 1 else ("vertices", "edges")[d]
+            size = f"unusable: {group.fault}" if group.fault else f"{unit}: {len(group.members)}"
+            lines.append(f"  {_label(group):{width}}  {role:8}  {size}")
+        return "\n".join([*lines, f"box sides {', '.join(side.name for side in self._sides)}"])
+
     def _find(self, role: str, name: str | int) -> Group:
         own = [group for group in self._groups if (group.kind == "cells") == (role == "region")]
         sides = self._sides if role == "boundary" else []
@@ -96,6 +120,7 @@ def _matches(groups: Sequence[Group], name: str | int) -> list[Group]:
     named = [group for group in titled if group.name == name] or [
         group for group in titled if group.name.strip().casefold() == text
     ]
+    named = named or [group for group in groups if group.alias and group.alias.casefold() == text]
     if len(named) > 1 and len({group.name for group in named}) == 1 and named[0].kind == "entities":
         # One name for a line and its end points, say, is the line.
         main = max(named, key=lambda group: group.members.shape[1])
@@ -119,6 +144,8 @@ def distribute(comm: MPI.Comm, source: str, make: Callable[[], Record]) -> Speci
         if comm.rank == 0:
             try:
                 record = clean(make())
+            except OSError as error:
+                raise InputError(f"{error.filename or source}: cannot be read: {error.strerror}") from None
             except InputError as error:
                 raise InputError(f"{source}: {error}") from None
             points, (block,) = record.points, record.blocks
