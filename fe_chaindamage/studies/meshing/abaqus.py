@@ -92,7 +92,7 @@ class _Joined:
             return entity_group(name, [self._block(part) for part in self._by_type(labels)])
         if keyword == "elset":
             return Group(name, "cells", indices(inside))
-        rows = []
+        rows: list[list[int]] = []
         for label, face in zip(labels, faces, strict=True):
             cell, nodes = self.elements[label]
             vertices = {f"S{i}": digits for i, digits in enumerate(_FACES.get(cell, []), start=1)}.get(face)

@@ -14,6 +14,7 @@ from fe_chaindamage.studies.meshing.text import mesh_text
 
 _HEADER = re.compile(rb"\$MeshFormat\s+(\d(?:\.\d)?)\s+([01])\s+\d+\s")
 _COMMENTS = re.compile(r"\A\s*(\$Comments\b.*?\$EndComments\s*)*", re.DOTALL)
+_NOT_CODE = re.compile(r""""[^"]*"|'[^']*'|//[^\n]*|/\*.*?\*/""", re.DOTALL)
 # A mesh of 27-node hexahedra has eight nodes per cell, and more on its surface.
 _MAX_NODES = 10 * MAX_CELLS
 
@@ -42,6 +43,8 @@ def read_msh(path: Path) -> Record:
     # MSH 2 tags each element, but gmsh gives a group to whole entities, and other programs put several groups
     # in one entity. Swapping the two tags makes each group an entity.
     swapped = version < 3
+    if swapped and not binary:
+        _require_whole_elements(content)
     with tempfile.TemporaryDirectory() as folder, session({"Mesh.SwitchElementTags": swapped}):
         # A copy, also because gmsh would run a script "name.msh.opt" that lies beside the file.
         copy = Path(folder) / "mesh.msh"
@@ -67,6 +70,18 @@ def _require_whole(content: bytes) -> None:
         raise InputError("is truncated, or has no elements: a closing $End line is missing; export it again")
 
 
+def _require_whole_elements(content: bytes) -> None:
+    """gmsh reads an MSH 2 element that is cut short on into the next line, and loses cells without a word."""
+    count, *lines = content.partition(b"\n$Elements\n")[2].partition(b"$EndElements")[0].splitlines()
+    sizes: dict[tuple[bytes, ...], int] = {}
+    for fields in map(bytes.split, lines):
+        # Elements of one type, with one number of tags, have lines of one length.
+        if len(fields) < 4 or sizes.setdefault(tuple(fields[1:3]), len(fields)) != len(fields):
+            raise InputError(f"is damaged near element {fields[0].decode()}; export it again")
+    if count != b"%d" % len(lines):
+        raise InputError(f"is damaged: it lists {len(lines)} elements, not {count.decode()}; export it again")
+
+
 def _stated_count(content: bytes, section: bytes, version: float, binary: bool) -> int:
     """The number of nodes or elements that a section announces, for which gmsh reserves memory."""
     found = re.search(rb"\n\$(?:Parametric)?" + section + rb"\r?\n", content)
@@ -80,19 +95,8 @@ def _stated_count(content: bytes, section: bytes, version: float, binary: bool) 
 
 
 def read_geo(path: Path) -> Record:
-    content = path.read_bytes()
-    text = mesh_text(content)
-    if re.search(r"\bExit\s*;", re.sub(r'"[^"\n]*"|//[^\n]*|/\*.*?\*/', "", text, flags=re.DOTALL)):
-        raise InputError('has an "Exit;" command, which would end this program; remove it')
     with tempfile.TemporaryDirectory() as folder, session({}):
-        script = path
-        if text.encode() != content.replace(b"\r\n", b"\n") and not re.search(
-            r"\b(Include|Merge|ShapeFromFile)\b", text
-        ):
-            # gmsh reads only UTF-8 without a mark. A script that names other files must stay beside them.
-            script = Path(folder) / path.name
-            script.write_bytes(text.encode())
-        gmsh.merge(str(script))
+        _run(_legible(path, Path(folder)))
         dim = gmsh.model.getDimension()
         if meshed_dimension() < dim:  # a script may make its own mesh, and open a crack in it
             gmsh.model.mesh.generate(dim)
@@ -105,6 +109,47 @@ def read_geo(path: Path) -> Record:
                 if entity not in body:
                     gmsh.model.mesh.removeElements(dim, entity)
         return model_record(groups)
+
+
+def _legible(path: Path, scratch: Path) -> Path:
+    """The script, or a copy that gmsh reads to its end.
+
+    Without a word, gmsh skips a last line that has no line break, and stops at a character that is not ASCII.
+    """
+    content = path.read_bytes()
+    text = mesh_text(content).replace("\N{NO-BREAK SPACE}", " ")
+    code = _NOT_CODE.sub(lambda found: "\n" * found[0].count("\n"), text)
+    if not code.strip():
+        raise InputError("holds no commands")
+    if odd := re.search(r"[^\x01-\x7f]|\bExit\s*;", code):  # Exit would end this program too
+        line = code.count("\n", 0, odd.start()) + 1
+        raise InputError(f"line {line}: {odd[0]!r} cannot be used outside quotes and comments; remove it")
+    if text.encode() == content.replace(b"\r\n", b"\n") and not code.rpartition("\n")[2].strip():
+        return path
+    if re.search(r"\b(Include|Merge|ShapeFromFile)\b", code):  # a copy would not find those files
+        raise InputError(
+            "must be saved as plain UTF-8, without a byte-order mark and with a final line break"
+        )
+    copy = scratch / path.name
+    copy.write_bytes(f"{text}\n".encode())
+    return copy
+
+
+def _run(script: Path) -> None:
+    """Let the parser reach the end: an exception would leave text in its buffer, to spoil the next script."""
+    gmsh.option.setNumber("General.AbortOnError", 0)
+    gmsh.logger.start()
+    try:
+        gmsh.merge(str(script))
+        log = gmsh.logger.get()
+    except UnicodeDecodeError as error:  # a syntax error quotes one byte of a longer character
+        log = [error.object.decode(errors="replace")]
+    finally:
+        gmsh.logger.stop()
+        gmsh.option.setNumber("General.AbortOnError", 2)
+    for line in log:
+        if line.startswith("Error"):
+            raise InputError("gmsh reports: " + line.partition(": ")[2].replace(f"'{script}', ", ""))
 
 
 def _physical_groups() -> dict[tuple[int, int], list[int]]:

@@ -147,8 +147,8 @@ def _draw(
         pieces = [(name, 1, curve) for name, curve in zip(names, curves, strict=True)]
     else:
         front, _, *walls = geo.extrude([(2, surface)], 0, 0, depth, [layers], recombine=quadrilaterals)
-        pieces = [(name, *wall) for name, wall in zip(names, walls, strict=True)]
-        pieces += [("front", *front), ("back", 2, surface)]
+        pieces = [(name, 2, wall) for name, (_, wall) in zip(names, walls, strict=True)]
+        pieces += [("front", 2, front[1]), ("back", 2, surface)]
     geo.synchronize()
     if slits:
         gmsh.model.mesh.embed(1, slits, 2, surface)

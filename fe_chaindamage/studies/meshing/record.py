@@ -73,7 +73,10 @@ def from_vtk(cell: str, nodes: Indices) -> Block:
     """A block from nodes in the order of VTK, which XDMF and Abaqus share."""
     if DIMENSION[cell] < 2:
         return Block(cell, nodes)
-    return Block(cell, nodes[:, cell_perm_vtk(CellType[cell], nodes.shape[1])])
+    size = nodes.shape[1]
+    # Both orders put the nodes of faces and interior last, so a cell that lacks them takes the first columns.
+    full = size if size == VERTICES[cell] else QUADRATIC_NODES[cell][-1]
+    return Block(cell, nodes[:, cell_perm_vtk(CellType[cell], full)[:size]])
 
 
 def entity_group(name: str, blocks: list[Block], number: int | None = None) -> Group:

@@ -1,5 +1,6 @@
 """A distributed mesh with its named groups."""
 
+import unicodedata
 from collections.abc import Callable, Sequence
 
 from mpi4py import MPI
@@ -112,15 +113,15 @@ def _label(group: Group) -> str:
 
 def _matches(groups: Sequence[Group], name: str | int) -> list[Group]:
     """The groups that `name` may mean. The exact spelling comes first, and an integer is first a number."""
-    text = str(name).strip().casefold()
+    text = _folded(str(name))
     numbered = [group for group in groups if group.number is not None and str(group.number) == text]
     # gmsh numbers each dimension separately, and a bare number means the facets.
     numbered = [group for group in numbered if group.members.shape[1:] == _widest(numbered)]
     titled = [group for group in groups if group.name != str(group.number)]
     named = [group for group in titled if group.name == name] or [
-        group for group in titled if group.name.strip().casefold() == text
+        group for group in titled if _folded(group.name) == text
     ]
-    named = named or [group for group in groups if group.alias and group.alias.casefold() == text]
+    named = named or [group for group in groups if group.alias and _folded(group.alias) == text]
     if len(named) > 1 and len({group.name for group in named}) == 1 and named[0].kind == "entities":
         # One name for a line and its end points, say, is the line.
         main = max(named, key=lambda group: group.members.shape[1])
@@ -131,6 +132,10 @@ def _matches(groups: Sequence[Group], name: str | int) -> list[Group]:
             group for group in named if not (group in lower and np.isin(group.members, main.members).all())
         ]
     return (named or numbered) if isinstance(name, str) else (numbered or named)
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFKC", name).strip().casefold()
 
 
 def _widest(groups: Sequence[Group]) -> tuple[int, ...]:
