@@ -41,8 +41,11 @@ class Alternation:
         for field in self._fields:
             field.committed = field.values.copy()
 
-    def solve(self, watch: Callable[[], None]) -> None:
-        """Converge from the current state, or raise. `watch` sees every pass, and may raise to end it."""
+    def solve(self, watch: Callable[[], None]) -> bool:
+        """Converge from the current state, or raise. `watch` sees every pass, and may raise to end it.
+
+        Returns False if the passes expanded on the way, which is the mark of an instability.
+        """
         settings, equilibrium = self._settings, self._equilibrium
         owned = np.concatenate([np.repeat(f.volumes > 0, f.values.shape[1]) for f in self._fields])
         accelerator = Accelerator(self._body.comm, owned)
@@ -57,7 +60,7 @@ class Alternation:
                 self.assign(proposed)
                 error = self._balance(settings.tolerance)
                 if confirmed:
-                    return
+                    return not accelerator.expanded
                 continue
             self.assign(accelerator.next(current, proposed))
             error = equilibrium.assess()

@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass
 
 # Levels are halvings of the largest step.
-_PEAK_LEVEL = 7  # near the highest force so far, where the result matters most
-_SOFTENED_LEVEL = 2  # far below it, a saw-tooth would otherwise be resolved tooth by tooth
+_FINE_LEVEL = 7  # for stable steps, and for instabilities near the highest force so far
+_SAW_TOOTH_LEVEL = 2  # for instabilities far below it, which would otherwise be located one by one
 _DEEPEST_LEVEL = 12  # for steps that do not converge
 _ROUND_OFF = 1e-9
 
@@ -23,8 +23,8 @@ class StepControl:
         position = time * self.steps
         return min(position + 0.5**self.level, math.floor(position + _ROUND_OFF) + 1) / self.steps
 
-    def may_refine(self, near_peak: bool) -> bool:
-        return self.level < (_PEAK_LEVEL if near_peak else _SOFTENED_LEVEL)
+    def may_refine(self, finely: bool) -> bool:
+        return self.level < (_FINE_LEVEL if finely else _SAW_TOOTH_LEVEL)
 
     def may_cut_back(self) -> bool:
         return self.level < _DEEPEST_LEVEL

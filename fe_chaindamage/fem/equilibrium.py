@@ -13,11 +13,18 @@ from fe_chaindamage.errors import ConvergenceError
 from fe_chaindamage.fem.body import Body
 from fe_chaindamage.fem.boundary import Boundary
 from fe_chaindamage.fem.jit import assemble_owned, compile_form
-from fe_chaindamage.fem.linear import LinearSolver, ReusingSolver, direct_options, reuse_budget
+from fe_chaindamage.fem.linear import (
+    LinearSolver,
+    ReusingSolver,
+    direct_options,
+    reuse_budget,
+    small_cholesky_options,
+)
 from fe_chaindamage.fem.multigrid import multigrid_solver
 from fe_chaindamage.fem.problem import Settings
 
 _ITERATIVE_ABOVE = 300_000  # unknowns in 3D; the factors then take several gigabytes
+_SMALL_BELOW = 30_000  # unknowns in 2D
 _LINEAR_TOLERANCE = 1e-2  # each Newton step then gains two digits, and old factors often suffice
 _ARMIJO = 1e-4
 _ENERGY_ROUND_OFF = 1e-11
@@ -83,6 +90,7 @@ class Equilibrium:
             return self._search(self._solve(self.body.stiffness, -self.residual))
         except ConvergenceError:
             self.assess()
+            self.linear.discard_factors()
             return self._search(self._solve(self.body.convex_stiffness, -self.residual))
 
     def _solve(self, stiffness: dolfinx.fem.Form, force: Array) -> Array:
@@ -131,8 +139,13 @@ class Equilibrium:
         large = dimension == 3 and unknowns > _ITERATIVE_ABOVE
         if settings.linear_solver == "iterative" or (settings.linear_solver == "auto" and large):
             return multigrid_solver(self.body, self._matrix, options)
-        if any(name.lstrip("-") in ("ksp_type", "pc_type") for name in options):
+        if any(name.lstrip("-").startswith(("ksp_type", "pc_")) for name in options):
             return LinearSolver(self._matrix, {**direct_options(symmetric), **options})
-        return ReusingSolver(
-            self._matrix, {**direct_options(symmetric), **options}, reuse_budget(unknowns, dimension)
-        )
+        small = self.body.comm.size == 1 and dimension == 2 and unknowns < _SMALL_BELOW
+        definite = symmetric and not self.body.kinematics.mixed
+        if small and definite:
+            return ReusingSolver(
+                self._matrix, {**small_cholesky_options(), **options}, budget=16, definite=True
+            )
+        options = {**direct_options(symmetric), **options}
+        return ReusingSolver(self._matrix, options, reuse_budget(unknowns, dimension), definite)

@@ -52,9 +52,9 @@ def energy_release_rate(body: Body, tip: ArrayLike, radius: float, direction: Ar
 def _require_parallel_edges(body: Body, q: dolfinx.fem.Function, e: np.ndarray) -> None:
     """Where the ring meets an edge that crosses the direction of growth, the integral lacks a term."""
     N = ufl.FacetNormal(body.mesh)
-    in_ring = q * (1 - q) * ufl.ds(degree=2)
-    crossing = assemble_number(compile_form(abs(ufl.dot(N, ufl.as_vector(e.tolist()))) * in_ring))
-    if crossing > _PARALLEL * assemble_number(compile_form(in_ring)):
+    in_ring, ds = q * (1 - q), ufl.ds(degree=2)
+    crossing = assemble_number(compile_form(abs(ufl.dot(N, ufl.as_vector(e.tolist()))) * in_ring * ds))
+    if crossing > _PARALLEL * assemble_number(compile_form(in_ring * ds)):
         raise InputError(
             "the ring between radius / 2 and radius meets an edge that is not parallel to the crack; "
             "change the radius or the direction"

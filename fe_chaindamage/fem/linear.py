@@ -27,6 +27,12 @@ def direct_options(symmetric: bool) -> dict[str, object]:
     }
 
 
+def small_cholesky_options() -> dict[str, object]:
+    """PETSc's own serial factors. On small 2D meshes they cost what MUMPS's do, and apply five times faster."""
+    ordering = "metisnd" if PETSc.Sys.hasExternalPackage("metis") else "qmd"
+    return {"ksp_type": "preonly", "pc_type": "cholesky", "pc_factor_mat_ordering_type": ordering}
+
+
 class LinearSolver:
     """A KSP set up from options, on arrays of owned entries."""
 
@@ -60,6 +66,9 @@ class LinearSolver:
             raise ConvergenceError(f"the linear solver failed ({reasons.get(self.ksp.reason)})")
         return self._x.array_r.copy()
 
+    def discard_factors(self) -> None:
+        """Make the next solve start afresh."""
+
     @contextmanager
     def _options_in_force(self) -> Iterator[None]:
         """Options leave PETSc's database again, which holds only a few hundred and is the user's too."""
@@ -77,14 +86,19 @@ class LinearSolver:
 
 
 class ReusingSolver(LinearSolver):
-    """Tries GMRES preconditioned by the last factors, and factorises anew only when that is slow."""
+    """Tries a Krylov method preconditioned by the last factors, and factorises anew only when that is slow.
 
-    def __init__(self, matrix: PETSc.Mat, options: Mapping[str, object], budget: int) -> None:
+    For a matrix that is `definite` as a rule it is conjugate gradients, whose every iterate is downhill.
+    """
+
+    def __init__(self, matrix: PETSc.Mat, options: Mapping[str, object], budget: int, definite: bool) -> None:
         super().__init__(matrix, options)
         self._budget = budget
-        self._gmres = PETSc.KSP().create(matrix.comm)
-        self._gmres.setType("gmres")
-        self._gmres.setPC(self.ksp.pc)
+        self._krylov = PETSc.KSP().create(matrix.comm)
+        self._krylov.setType("cg" if definite else "gmres")
+        if definite:
+            self._krylov.setNormType(PETSc.KSP.NormType.NATURAL)
+        self._krylov.setPC(self.ksp.pc)
         self._wait, self._pause = 1, 1
 
     def solve(self, b: Array, tolerance: float) -> Array:
@@ -92,20 +106,23 @@ class ReusingSolver(LinearSolver):
             self._wait -= 1
         elif self._solve_with_old_factors(b, tolerance):
             self._pause = 1
-            self._wait = int(2 * self._gmres.its > self._budget)
+            self._wait = int(2 * self._krylov.its > self._budget)
             return self._x.array_r.copy()
         else:
             self._wait, self._pause = self._pause - 1, min(2 * self._pause, _LONGEST_PAUSE)
         self.ksp.pc.setReusePreconditioner(False)
         return super().solve(b, tolerance)
 
+    def discard_factors(self) -> None:
+        self._wait = max(self._wait, 1)
+
     def _solve_with_old_factors(self, b: Array, tolerance: float) -> bool:
         self.ksp.pc.setReusePreconditioner(True)
-        self._gmres.setTolerances(rtol=tolerance, max_it=self._budget)
+        self._krylov.setTolerances(rtol=tolerance, max_it=self._budget)
         self._b.array[:] = b
-        self._gmres.solve(self._b, self._x)
-        self.iterations += self._gmres.its
-        return self._gmres.reason > 0
+        self._krylov.solve(self._b, self._x)
+        self.iterations += self._krylov.its
+        return self._krylov.reason > 0
 
 
 def reuse_budget(unknowns: int, dimension: int) -> int:

@@ -1,8 +1,8 @@
 """Follows a problem through its load history, one converged step at a time."""
 
 from collections.abc import Callable, Iterator
-from functools import cached_property
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 from mpi4py import MPI
 
@@ -24,7 +24,7 @@ from fe_chaindamage.fem.problem import MAX_STEPS, Problem, Settings
 
 _BALANCE_TOLERANCE = 1e-3  # of a step's work; it also keeps a smooth peak within 0.15 %
 _NEGLIGIBLE_WORK = 1e-2  # a step that does less than this share of the work so far is judged as if it did
-_JUMP_LOSS = 0.1  # a step is a jump if it loses this much, relative to what it dissipates
+_JUMP_LOSS = 0.1  # of its dissipation; a step that loses more is a jump even if its passes contracted
 _FORCE_DROP = 0.03  # within one step, this marks an instability to be located
 _NEAR_PEAK = 0.9
 _SEPARATED_FORCE = 0.01  # of the peak
@@ -143,9 +143,10 @@ class Solver:
             time = control.next_time(old.time)
             may_refine = self.settings.adaptive and control.may_refine(self._near_peak(old))
             try:
-                self._solve_at(time, may_refine, on_pass)
+                stable = self._solve_at(time, may_refine, on_pass)
                 new = self._measure(time)
-                error, new = self._audit(old, new)
+                error, new = self._audit(old, new, stable)
+                may_refine = may_refine or (self.settings.adaptive and control.may_refine(stable))
                 if error <= _BALANCE_TOLERANCE or not may_refine:
                     break
                 control.halve(old.time, time)
@@ -175,15 +176,12 @@ class Solver:
         progress.farthest = max(progress.farthest, abs(new.displacement))
         progress.largest_force_norm = self._equilibrium.largest_force
         progress.separated = self._has_separated(new)
-        # The relative error goes with the square of the step.
-        easy = not self.settings.adaptive or error < _BALANCE_TOLERANCE / 4
-        control.accept(
-            time,
-            easy or not control.may_refine(self._near_peak(new)) and control.level > 2,
-            self._near_peak(new),
-        )
+        # The relative error goes with the square of the step. After a jump it says nothing.
+        easy = not self.settings.adaptive or jumped or error < _BALANCE_TOLERANCE / 4
+        control.accept(time, easy, self._near_peak(new))
 
-    def _solve_at(self, time: float, may_refine: bool, on_pass: Callable[[], None]) -> None:
+    def _solve_at(self, time: float, may_refine: bool, on_pass: Callable[[], None]) -> bool:
+        """Converge at `time`. Returns whether the passes contracted all the way."""
         body, old = self._body, self.step
         self._boundary.set_time(time)
         if self._progress.last_interval:
@@ -209,11 +207,12 @@ class Solver:
                 if abs(force) < (1 - _FORCE_DROP) * abs(old.force) and self._damaging():
                     raise _ForceDropped
 
-        self._alternation.solve(watch)
+        stable = self._alternation.solve(watch)
         if not self._boundary.main.prescribes_displacement:
             watch()
         if body.comm.allreduce(sum(r.volumetric.holds_inverted_cell() for r in body.regions if r.volumetric)):
             raise ConvergenceError("an intact cell turned inside out; refine the mesh where it distorts")
+        return stable
 
     def _measure(self, time: float) -> Step:
         body, boundary, old, residual = self._body, self._boundary, self.step, self._equilibrium.residual
@@ -237,7 +236,7 @@ class Solver:
             reactions=reactions,
         )
 
-    def _audit(self, old: Step, new: Step) -> tuple[float, Step]:
+    def _audit(self, old: Step, new: Step, stable: bool) -> tuple[float, Step]:
         """The step's relative energy imbalance, and the step with any jump booked."""
         work, dissipated = (
             new.external_work - old.external_work,
@@ -246,7 +245,8 @@ class Solver:
         lost = work - dissipated - (new.stored_energy - old.stored_energy)
         floor = self._body.volume * self._body.regions[0].law.modulus * 1e-6
         scale = max(abs(work), dissipated, _NEGLIGIBLE_WORK * abs(new.external_work), floor)
-        if lost > max(_JUMP_LOSS * dissipated, 10 * _BALANCE_TOLERANCE * scale) and self._damaging():
+        unstable = not stable or lost > _JUMP_LOSS * dissipated
+        if unstable and lost > 2 * _BALANCE_TOLERANCE * scale and self._damaging():
             new = replace(new, jump_energy=old.jump_energy + lost)
         return abs(lost) / scale, new
 
