@@ -1,5 +1,23 @@
 """From test data to a material: reading measurements, fitting, and material files."""
 
+from fe_chaindamage.calibration.chain_fit import ChainFit, fit_chain
+from fe_chaindamage.calibration.comparison import Comparison
+from fe_chaindamage.calibration.estimation import Estimate
 from fe_chaindamage.calibration.material_file import load_material, save_material
+from fe_chaindamage.calibration.measurement import ChainMeasurement, Measurement
+from fe_chaindamage.calibration.network_fit import Fit, fit
+from fe_chaindamage.calibration.reader import read_curve
 
-__all__ = ["load_material", "save_material"]
+__all__ = [
+    "ChainFit",
+    "ChainMeasurement",
+    "Comparison",
+    "Estimate",
+    "Fit",
+    "Measurement",
+    "fit",
+    "fit_chain",
+    "load_material",
+    "read_curve",
+    "save_material",
+]

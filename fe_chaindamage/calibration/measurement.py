@@ -1,0 +1,85 @@
+"""Measured curves, and what their shape says about the test."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fe_chaindamage._arrays import Array, finite_array
+from fe_chaindamage.errors import InputError
+from fe_chaindamage.network.homogeneous import MODES
+
+_MIN_POINTS = 3
+_MAX_STRETCH = 100.0  # no elastomer goes further, so the column must be something else
+_TENSION_FROM = 0.95  # a slack specimen may start a little below 1
+_CYCLE_SLACK = 1.02  # the machine may overshoot the last turning point, or a digitiser miss it
+
+
+def _store_pair(curve: "Measurement | ChainMeasurement", x_name: str, y_name: str) -> None:
+    x, y = (finite_array(name, getattr(curve, name)).copy() for name in (x_name, y_name))
+    if x.ndim != 1 or x.shape != y.shape or len(x) < _MIN_POINTS:
+        raise InputError(f"{x_name} and {y_name} must be equally long lists of {_MIN_POINTS} or more numbers")
+    for name, values in ((x_name, x), (y_name, y)):
+        if np.ptp(values) == 0:
+            raise InputError(f"{name} is {values[0]:g} in every row; there is no curve")
+        values.flags.writeable = False
+        object.__setattr__(curve, name, values)
+
+
+@dataclass(frozen=True, eq=False)
+class Measurement:
+    """An incompressible homogeneous test of a new specimen, with the stress in MPa.
+
+    The points are in time order, unless `cycles` lists the stretches at which the test turned back.
+    """
+
+    stretch: Array
+    nominal_stress: Array
+    mode: str = "uniaxial"
+    cycles: tuple[float, ...] = ()
+    source: str = "data"
+    notes: tuple[str, ...] = ()  # how the file was read
+
+    def __post_init__(self) -> None:
+        _store_pair(self, "stretch", "nominal_stress")
+        if self.mode not in MODES:
+            raise InputError(f'mode "{self.mode}" is unknown; choose from {", ".join(MODES)}')
+        low, high = self.stretch.min(), self.stretch.max()
+        if low <= 0 or high > _MAX_STRETCH:
+            raise InputError(
+                f"the stretch runs from {low:g} to {high:g}, outside 0 to {_MAX_STRETCH:g}; "
+                "if it is a strain or in per cent, say so with --columns"
+            )
+        peaks = np.unique(finite_array("cycles", self.cycles))
+        if peaks.size and (peaks[0] <= 1 or peaks[-1] > high * _CYCLE_SLACK):
+            raise InputError(f"cycles must be stretches above 1 and up to the largest measured, {high:g}")
+        if peaks.size and low < _TENSION_FROM:
+            raise InputError(f"cycles are for tests in tension, and the stretch falls to {low:g}")
+        object.__setattr__(self, "cycles", tuple(peaks.tolist()))
+
+
+@dataclass(frozen=True, eq=False)
+class ChainMeasurement:
+    """The pull of a single chain: end-to-end distance in m, and force in N."""
+
+    distance: Array
+    force: Array
+    source: str = "data"
+    notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        _store_pair(self, "distance", "force")
+
+
+def first_loading(curve: Measurement) -> NDArray[np.bool_]:
+    """Which points lie on the loading envelope."""
+    stretch = curve.stretch
+    if not curve.cycles:
+        highest, lowest = np.maximum.accumulate(stretch), np.minimum.accumulate(stretch)
+        return np.asarray(np.where(stretch >= 1, stretch == highest, stretch == lowest))
+    # Without a time order: those whose true stress no point at a smaller stretch exceeds.
+    order = np.lexsort((-curve.nominal_stress, stretch))
+    stress = (curve.nominal_stress * stretch)[order]
+    on_envelope = np.empty(len(order), dtype=bool)
+    on_envelope[order] = stress == np.maximum.accumulate(stress)
+    return on_envelope

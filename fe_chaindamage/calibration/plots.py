@@ -1,0 +1,74 @@
+"""Pictures of fits and of homogeneous tests, as PNG data. No display is needed."""
+
+import io
+from collections.abc import Sequence
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from fe_chaindamage._arrays import Array
+from fe_chaindamage.calibration.chain_fit import ChainFit
+from fe_chaindamage.calibration.comparison import Replay
+from fe_chaindamage.calibration.network_fit import Fit
+from fe_chaindamage.network.homogeneous import Curve, homogeneous_test
+
+_DRAWN = 400  # points per leg of a model's curve
+_STRESS = "nominal stress (MPa)"
+
+
+def _panels(count: int) -> tuple[Figure, Sequence[Axes]]:
+    figure = Figure(figsize=(5 * count, 3.8), layout="constrained")
+    return figure, list(figure.subplots(1, count, squeeze=False)[0])
+
+
+def _png(figure: Figure) -> bytes:
+    stream = io.BytesIO()
+    figure.savefig(stream, format="png", dpi=110)
+    return stream.getvalue()
+
+
+def _draw(axes: Axes, source: str, measured: tuple[Array, Array], model: tuple[Array, Array]) -> None:
+    axes.plot(*measured, "o", markersize=3, color="0.35", label="measured")
+    axes.plot(*model, color="C3", linewidth=1.2, label="fit")
+    axes.set_title(Path(source).name, fontsize="medium", parse_math=False)
+    axes.legend()
+
+
+def fit_picture(result: Fit | ChainFit) -> bytes:
+    if isinstance(result, ChainFit):
+        figure, (axes,) = _panels(1)
+        distance, force = result.measurement.distance[result.rows], result.measurement.force[result.rows]
+        drawn = np.linspace(0, distance.max(), _DRAWN)
+        model = (drawn * 1e9, result.chain.at_extension(drawn).force * 1e12)
+        _draw(axes, result.measurement.source, (distance * 1e9, force * 1e12), model)
+        axes.set(xlabel="distance (nm)", ylabel="force (pN)")
+        return _png(figure)
+    figure, panels = _panels(len(result.curves))
+    for axes, comparison in zip(panels, result.curves, strict=True):
+        data, rows = comparison.measurement, comparison.rows
+        if data.cycles:
+            turns = np.array([1, *(end for peak in data.cycles for end in (peak, 1)), data.stretch.max()])
+        else:
+            turns = np.append(1, Replay(data, len(rows)).history)
+        # The model is drawn between the points too, where it could hide a tooth.
+        counts = 2 + _DRAWN * np.abs(np.diff(turns)) / np.ptp(turns)
+        path = np.concatenate(
+            [np.linspace(*leg, int(n)) for leg, n in zip(pairwise(turns), counts, strict=True)]
+        )
+        model = (path, homogeneous_test(result.material, data.mode, path).nominal_stress)
+        _draw(axes, data.source, (data.stretch[rows], data.nominal_stress[rows]), model)
+        axes.set(xlabel=f"{data.mode} stretch", ylabel=_STRESS)
+    return _png(figure)
+
+
+def curve_picture(curve: Curve, mode: str) -> bytes:
+    figure, panels = _panels(2)
+    for axes, values, label in zip(
+        panels, (curve.nominal_stress, curve.damage), (_STRESS, "damage"), strict=True
+    ):
+        axes.plot(curve.stretch, values, color="C3", linewidth=1.2)
+        axes.set(xlabel=f"{mode} stretch", ylabel=label)
+    return _png(figure)

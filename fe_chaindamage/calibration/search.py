@@ -1,0 +1,160 @@
+"""The models that can be fitted, and the global search that spares the user a starting guess."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+from scipy.optimize import differential_evolution, nnls
+
+from fe_chaindamage._arrays import Array
+from fe_chaindamage.calibration.comparison import Replay
+from fe_chaindamage.calibration.parameters import CHAIN_PARAMETERS, PARAMETERS, Values, chain_from
+from fe_chaindamage.chain.chain import Chain, segment_of
+from fe_chaindamage.errors import ChainDamageError
+from fe_chaindamage.network.homogeneous import MODES
+from fe_chaindamage.network.lengths import Exponential, LengthDistribution, LogNormal
+from fe_chaindamage.network.material import Material
+from fe_chaindamage.network.networks import EightChain, MicroSphere, MultiNetwork
+
+NETWORKS = ("eight-chain", "micro-sphere", "multi-network")
+LENGTHS = {"log-normal": "spread", "exponential": "shortest"}  # and the parameter of each
+BONDS = ("max_force", "dissociation_energy")  # a change in these costs a new chain table
+_SACRIFICIAL_PRESTRETCH = 2.0  # of the order that swelling a first network in a second gives
+_SPHERE_COUNT = 12  # the directions smooth the curve already, and each length costs 21 families
+# Values of m D_e / (2 f_m l0), which sets how sharply a chain stiffens and breaks. The paper's is 0.355.
+_ELONGATIONS = 0.355 * 2.0 ** np.arange(-2, 3)
+_ENERGIES = (145.0, 30.0)
+_MATRIX_SLACK = 4.0  # it starts at half of its contour length
+_SPACINGS = (0.85, 1.0, 1.15)
+_POPULATION = 24
+_GENERATIONS = 6  # per searched parameter
+_BRANCH_PASSES = 3  # between choosing the points' branches and solving for the moduli
+_LEAST_SHARE = 1e-3  # of the total modulus, so that each network starts with some effect
+_INFEASIBLE = 2.0  # the cost of any material is below 1
+
+
+@dataclass(frozen=True)
+class Model:
+    """A multi-network is a sacrificial eight-chain network in a matrix of equal, unstretched chains."""
+
+    network: str
+    lengths: str | None
+
+    @property
+    def defaults(self) -> Values:
+        names = {"modulus", "prestretch", *CHAIN_PARAMETERS}
+        changes: Values = {}
+        if self.lengths:
+            names |= {LENGTHS[self.lengths], "count"}
+        if self.network == "micro-sphere":
+            names, changes = names | {"rule"}, {"count": _SPHERE_COUNT}
+        if self.network == "multi-network":
+            names |= {"matrix_modulus", "matrix_segments"}
+            changes = {"prestretch": _SACRIFICIAL_PRESTRETCH}
+        return {name: changes.get(name, p.default) for name, p in PARAMETERS.items() if name in names}
+
+    def chains(self, values: Values) -> Chain | LengthDistribution:
+        if self.lengths is None:
+            return chain_from(values)
+        distribution = LogNormal if self.lengths == "log-normal" else Exponential
+        return distribution(chain_from(values), values[LENGTHS[self.lengths]], int(values["count"]))
+
+    def parts(self, values: Values) -> dict[str, Material]:
+        """The networks, by the name of their modulus."""
+        chains = self.chains(values)
+        if self.network == "micro-sphere":
+            return {
+                "modulus": MicroSphere(chains, values["modulus"], int(values["rule"]), values["prestretch"])
+            }
+        parts: dict[str, Material] = {"modulus": EightChain(chains, values["modulus"], values["prestretch"])}
+        if self.network == "multi-network":
+            matrix = chain_from(values | {"segments": values["matrix_segments"]})
+            parts["matrix_modulus"] = EightChain(matrix, values["matrix_modulus"])
+        return parts
+
+    def material(self, values: Values) -> Material:
+        parts = list(self.parts(values).values())
+        return MultiNetwork(parts) if len(parts) > 1 else parts[0]
+
+
+def bond_grid(values: Values, free: Sequence[str]) -> Iterator[Values]:
+    """`values` with the free bond parameters at each point of a coarse grid."""
+    energies = _ENERGIES if "dissociation_energy" in free else [values["dissociation_energy"]]
+    for energy, elongation in product(energies, _ELONGATIONS if "max_force" in free else [None]):
+        point = values | {"dissociation_energy": energy}
+        if elongation is not None:
+            beta = values["bonds_per_segment"] * energy / (2 * elongation)
+            point["max_force"] *= float(beta / segment_of(chain_from(point)).beta_max)
+        yield point
+
+
+def neighbours(model: Model, values: Values, free: Sequence[str]) -> Iterator[Values]:
+    """`values` with every chain length moved to the next one up or down, for a few spacings of them."""
+    chains = model.chains(values)
+    if isinstance(chains, Chain) or "segments" not in free or values["count"] < 2:
+        return
+    members, shape = chains.members(), LENGTHS[str(model.lengths)]
+    ratio = (members[-1][0].segments / members[0][0].segments) ** (1 / (len(members) - 1))
+    for power, spacing in product((-1, 0, 1), _SPACINGS if shape in free else [1.0]):
+        if (power, spacing) != (0, 1):
+            yield values | {"segments": values["segments"] * ratio**power, shape: values[shape] * spacing}
+
+
+def search(model: Model, replays: Sequence[Replay], values: Values, free: Sequence[str]) -> Values | None:
+    """Good values of the free parameters for the given bonds, or None if no material could be made.
+
+    The moduli enter linearly and are solved for. Differential evolution finds the others, because each
+    chain length that breaks puts a tooth in the curve and a local minimum in the misfit.
+    """
+    # Chains of `taut` segments come to their contour length at the end of the longest test.
+    powers = (r.history[:, None] ** (2 * np.array(MODES[r.measurement.mode])) for r in replays)
+    taut = max(float(squares.mean(axis=1).max()) for squares in powers)
+    if "matrix_segments" in free:  # the matrix does not break, so refinement alone finds its length
+        values = values | {"matrix_segments": _MATRIX_SLACK * taut}
+    ranges = {name: span for name, span in _ranges(taut * values["prestretch"] ** 2).items() if name in free}
+
+    def trial(logarithms: Array) -> tuple[float, Values | None]:
+        try:
+            shape = dict(zip(ranges, np.exp(logarithms).tolist(), strict=True))
+            return _with_best_moduli(model, replays, values | shape, free)
+        except ChainDamageError:
+            return _INFEASIBLE, None
+
+    if not ranges:
+        return trial(np.empty(0))[1]
+    bounds = np.log(list(ranges.values()))
+    effort = {"popsize": _POPULATION // len(ranges), "maxiter": _GENERATIONS * len(ranges)}
+    best = differential_evolution(lambda x: trial(x)[0], bounds, **effort, polish=False, rng=0)
+    return trial(best.x)[1]
+
+
+def _ranges(taut: float) -> dict[str, tuple[float, float]]:
+    """Where to search. Refinement may leave these ranges."""
+    taut = max(taut, 1.0)
+    return {
+        "segments": (max(1.0, taut / 15), 30 * taut),
+        "spread": (0.05, 1.2),
+        "shortest": (1.0, 2 * taut),
+        "prestretch": (1.0, 4.0),
+    }
+
+
+def _with_best_moduli(
+    model: Model, replays: Sequence[Replay], values: Values, free: Sequence[str]
+) -> tuple[float, Values]:
+    parts = model.parts(values)
+    unknown = np.array([name in free for name in parts])
+    stresses = [np.column_stack([r.run(part).nominal_stress for part in parts.values()]) for r in replays]
+    measured = np.concatenate([r.measured for r in replays])
+    factors, places = np.ones(len(parts)), [r.places[0] for r in replays]
+    for _ in range(_BRANCH_PASSES if any(len(r.places) > 1 for r in replays) else 1):
+        basis = np.concatenate([stress[at] for stress, at in zip(stresses, places, strict=True)])
+        if unknown.any():
+            factors[unknown] = nnls(basis[:, unknown], measured - basis[:, ~unknown].sum(axis=1))[0]
+        places = [r.nearest(stress @ factors) for r, stress in zip(replays, stresses, strict=True)]
+    cost = np.linalg.norm(basis @ factors - measured) / max(np.linalg.norm(measured), np.finfo(float).tiny)
+    moduli = factors * [values[name] for name in parts]
+    least = max(_LEAST_SHARE * moduli.sum(), PARAMETERS["modulus"].low)
+    solved = {name: float(max(G, least)) for name, G in zip(parts, moduli, strict=True) if name in free}
+    return float(cost / (1 + cost)), values | solved

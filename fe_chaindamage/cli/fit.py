@@ -1,0 +1,112 @@
+"""`chaindamage fit`: from test data to a material file."""
+
+import argparse
+import json
+import sys
+from pathlib import Path
+from typing import Any
+
+from fe_chaindamage.calibration import ChainFit, Fit, fit, fit_chain, read_curve, report, save_material
+from fe_chaindamage.calibration.flags import add_output_arguments, number_list, require_free
+from fe_chaindamage.calibration.reader import DECIMAL_MARKS, ORDERS
+from fe_chaindamage.calibration.search import LENGTHS, NETWORKS
+from fe_chaindamage.calibration.text_file import write_bytes
+from fe_chaindamage.errors import InputError
+from fe_chaindamage.network.homogeneous import MODES
+
+_READING: dict[str, dict[str, Any]] = {
+    "mode": {"choices": [*MODES, "chain"], "help": "the test (default: uniaxial); chain is an AFM pull"},
+    "columns": {
+        "metavar": "ROLE[:UNIT][=NUMBER],...",
+        "help": "what the columns hold, if the header does not say: stretch, strain, true-strain, "
+        "displacement, stress, true-stress, force, distance, or _ for a column to pass over",
+    },
+    "gauge_length": {"metavar": "LENGTH", "help": "for a displacement column; a bare number is in mm"},
+    "area": {"help": "initial cross-section, for a force column; a bare number is in mm^2"},
+    "decimal": {"choices": DECIMAL_MARKS, "help": "the decimal mark, if the numbers do not show it"},
+    "sheet": {"metavar": "NAME", "help": "the sheet of a workbook"},
+    "cycles": {
+        "type": number_list,
+        "metavar": "STRETCH,...",
+        "help": "where the cycles turn, if the rows are not in time order",
+    },
+    "order": {"choices": ORDERS, "help": "take the rows as they stand, or sort them into one loading curve"},
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("files", nargs="+", type=Path, metavar="FILE", help="text or .xlsx, one test in each")
+    reading = parser.add_argument_group("reading", "Give each flag once for all files, or once for each.")
+    for name, options in _READING.items():
+        reading.add_argument(f"--{name.replace('_', '-')}", action="append", **options)
+    model = parser.add_argument_group("model")
+    model.add_argument("--network", choices=NETWORKS, help="default: eight-chain")
+    model.add_argument("--lengths", choices=LENGTHS, help="a distribution of chain lengths")
+    model.add_argument("--free", action="append", default=[], metavar="NAME,...", help="fit these too")
+    model.add_argument(
+        "--fix", action="append", default=[], metavar="NAME=VALUE", help="hold one, as in max_force=5nN"
+    )
+    add_output_arguments(parser, "a folder for material.toml and fit.png, or NAME.toml for it and NAME.png")
+
+
+def main(arguments: argparse.Namespace) -> int:
+    readings = _readings(arguments)
+    single_chain = any(options.get("mode") == "chain" for options in readings)
+    if single_chain and (len(readings) > 1 or arguments.network or arguments.lengths):
+        raise InputError("--mode chain takes one file, and neither --network nor --lengths")
+    outputs = _outputs(arguments.output, single_chain)
+    require_free(outputs.values(), arguments.overwrite)
+
+    curves = [read_curve(path, **options) for path, options in zip(arguments.files, readings, strict=True)]
+    free = [name.strip() for names in arguments.free for name in names.split(",")]
+    fixed = dict(map(_setting, arguments.fix))
+    result: Fit | ChainFit
+    if single_chain:
+        result = fit_chain(curves[0], free=free, fixed=fixed)
+    else:
+        network = arguments.network or "eight-chain"
+        result = fit(curves, network, lengths=arguments.lengths, free=free, fixed=fixed)
+
+    text = report.as_text(result)
+    print(json.dumps(report.summary(result), indent=2) if arguments.json else text)
+    if outputs:
+        from fe_chaindamage.calibration.plots import fit_picture  # Matplotlib is slow to import
+
+        if isinstance(result, Fit):
+            comment = f"Written by chaindamage fit.\n\n{text}"
+            save_material(result.material, outputs["material"], comment=comment, overwrite=True)
+        write_bytes(outputs["picture"], fit_picture(result), overwrite=True)
+    written = " and ".join(map(str, outputs.values()))
+    print(
+        f"Wrote {written}" if outputs else "No file was written; --output DIR saves the fit.", file=sys.stderr
+    )
+    return 0
+
+
+def _readings(arguments: argparse.Namespace) -> list[dict[str, Any]]:
+    """The keywords of `read_curve` for each file."""
+    count = len(arguments.files)
+    given = {name: values for name in _READING if (values := getattr(arguments, name))}
+    for name, values in given.items():
+        if len(values) not in (1, count):
+            flag = f"--{name.replace('_', '-')}"
+            raise InputError(f"{flag} is given {len(values)} times; give it once, or once for each file")
+    chosen = ({name: values[i % len(values)] for name, values in given.items()} for i in range(count))
+    return [{name: value for name, value in options.items() if value} for options in chosen]
+
+
+def _setting(text: str) -> tuple[str, str]:
+    name, equals, value = text.partition("=")
+    if not equals:
+        raise InputError(f'--fix takes NAME=VALUE, as in max_force=5nN, not "{text}"')
+    return name.strip(), value
+
+
+def _outputs(output: Path | None, single_chain: bool) -> dict[str, Path]:
+    if output is None:
+        return {}
+    if output.suffix == ".toml":
+        if single_chain:
+            raise InputError("a single chain has no modulus, and so no material file; give --output a folder")
+        return {"material": output, "picture": output.with_suffix(".png")}
+    return ({} if single_chain else {"material": output / "material.toml"}) | {"picture": output / "fit.png"}
