@@ -1,0 +1,156 @@
+"""The picture and the film of a run, drawn from its folder on one process. No display is needed."""
+
+import os
+from collections.abc import Sequence
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import Collection
+from matplotlib.colors import LinearSegmentedColormap, Normalize
+from matplotlib.figure import Figure
+from matplotlib.tri import Triangulation
+from PIL import Image
+
+from fe_chaindamage._arrays import Array
+from fe_chaindamage.studies import folder
+from fe_chaindamage.studies.files import partial_path
+from fe_chaindamage.studies.views import Record, View, read_frame, read_record
+
+_COLOURS = LinearSegmentedColormap.from_list(
+    "damage", ["#b4c9de", "#f7d774", "#ee8434", "#c0262d", "#3d0a1c"]
+)
+_CURVE, _ACCENT, _FAINT = "#1f4e79", "#c0262d", "#d5d9de"
+_MARGIN = 0.04  # of a view's larger side
+_MAX_FRAMES = 80  # keeps a film within a few seconds and about a megabyte
+_FRAME_MS, _LAST_FRAME_MS = 110, 1800
+
+
+def plot_results(directory: str | PathLike[str]) -> Path:
+    """Write result.png: the force curve, and the last damage on the reference and the deformed body."""
+    path = Path(directory) / folder.PLOT
+    results_figure(read_record(path.parent)).savefig(partial_path(path), format="png", dpi=130)
+    os.replace(partial_path(path), path)
+    return path
+
+
+def results_figure(record: Record) -> Figure:
+    """The figure of `plot_results`."""
+    time, index = record.frames[-1]
+    frame = read_frame(index)
+    views = {"reference": frame.reference_view(), "deformed": frame.deformed_view()}
+    figure, curve, shapes = _layout(record, [_bounds([view]) for view in views.values()])
+    for axes, (title, view) in zip(shapes, views.items(), strict=True):
+        _draw_view(axes, view)
+        axes.set_title(title)
+    _draw_curve(curve, record)
+    curve.set_title(f"{record.summary['status']} at time {time:.4g}")
+    return figure
+
+
+def animate_results(directory: str | PathLike[str]) -> Path:
+    """Write result.gif: the deformed body beside its force curve. Each frame is a converged step."""
+    path = Path(directory) / folder.ANIMATION
+    record = read_record(path.parent)
+    shown = _frames_to_show(record)
+    views = [read_frame(index).deformed_view() for _, index in shown]
+    figure, curve, (shape,) = _layout(record, [_bounds(views)])
+    figure.set_dpi(90)
+    canvas = FigureCanvasAgg(figure)
+    time, x, y = (record.history[name] for name in ("time", "displacement", "force"))
+    curve.plot(x, y, color=_FAINT, linewidth=0)  # fixes the limits
+    (path_line,) = curve.plot([], [], color=_CURVE, linewidth=1.8, animated=True)
+    (jump_line,) = curve.plot([], [], "--", color=_ACCENT, linewidth=1.3, animated=True)
+    (dot,) = curve.plot([], [], "o", color=_CURVE, animated=True)
+    if _jumps(record).any():
+        curve.legend(
+            [path_line, jump_line], ["equilibrium", "unstable jump"], frameon=False, loc="upper left"
+        )
+    canvas.draw()
+    background, images = canvas.copy_from_bbox(figure.bbox), []
+    for (now, _), view in zip(shown, views, strict=True):
+        rows = int(np.searchsorted(time, now, side="right"))
+        jumps = _jumps(record)[: rows - 1]
+        path_line.set_data(*_segments(x[:rows], y[:rows], ~jumps))
+        jump_line.set_data(*_segments(x[:rows], y[:rows], jumps))
+        dot.set_data(x[rows - 1 : rows], y[rows - 1 : rows])
+        body = _draw_view(shape, view)
+        canvas.restore_region(background)
+        for artist in (body, path_line, jump_line, dot):
+            figure.draw_artist(artist)
+        body.remove()
+        images.append(Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB"))
+    # One palette, from the frame that shows the most, lets Pillow store only what changes.
+    palette = images[-1].quantize(255, Image.Quantize.MAXCOVERAGE)
+    first, *rest = (image.quantize(palette=palette, dither=Image.Dither.NONE) for image in images)
+    durations = [_FRAME_MS] * len(rest) + [_LAST_FRAME_MS]
+    first.save(partial_path(path), "GIF", save_all=True, append_images=rest, duration=durations, loop=0)
+    os.replace(partial_path(path), path)
+    return path
+
+
+def _frames_to_show(record: Record) -> list[tuple[float, Path]]:
+    count = len(record.frames)
+    return [record.frames[i] for i in np.linspace(0, count - 1, min(count, _MAX_FRAMES)).round().astype(int)]
+
+
+def _layout(record: Record, bounds: Sequence[Array]) -> tuple[Figure, Axes, list[Axes]]:
+    """A panel for the curve, and one of equal scales for each (lower, upper) pair of corners."""
+    height, curve_width, labels = 4.4, 4.6, 0.8  # inches
+    sizes = [upper - lower for lower, upper in bounds]
+    widths = [float(np.clip((height - labels) * size[0] / size[1], 0.9, 3.8)) for size in sizes]
+    total = curve_width + sum(widths) + labels * (len(widths) + 2)
+    figure = Figure(figsize=(total, height), layout="constrained")
+    curve, *shapes = figure.subplots(1, 1 + len(widths), width_ratios=[curve_width, *widths])
+    inputs = record.summary["inputs"]
+    units = {kind: f" ({unit})" for kind, unit in inputs.get("units", {}).items()}
+    length = units.get("length", "")
+    curve.set(xlabel=f"displacement{length}", ylabel=f"force{units.get('force', '')}")
+    curve.grid(color=_FAINT, linewidth=0.5)
+    across = "x, the radius" if inputs.get("kinematics") == "axisymmetric" else "x"
+    for axes, (lower, upper) in zip(shapes, bounds, strict=True):
+        axes.set(xlim=(lower[0], upper[0]), ylim=(lower[1], upper[1]), aspect="equal")
+        axes.set(xlabel=across + length, ylabel="y" + length)
+    for axes in (curve, *shapes):
+        axes.spines[["top", "right"]].set_visible(False)
+    scale = ScalarMappable(Normalize(0, 1), _COLOURS)
+    figure.colorbar(scale, ax=shapes, label="damage", shrink=0.7, aspect=25, pad=0.03)
+    return figure, curve, shapes
+
+
+def _bounds(views: Sequence[View]) -> Array:
+    points = np.concatenate([view.corners.reshape(-1, 2) for view in views])
+    margin = _MARGIN * np.ptp(points, axis=0).max()
+    return np.array([points.min(axis=0) - margin, points.max(axis=0) + margin])
+
+
+def _draw_view(axes: Axes, view: View) -> Collection:
+    x, y = view.corners.reshape(-1, 2).T
+    triangles = Triangulation(x, y, np.arange(len(x)).reshape(-1, 3))
+    return axes.tripcolor(triangles, view.damage.ravel(), shading="gouraud", cmap=_COLOURS, vmin=0, vmax=1)
+
+
+def _draw_curve(axes: Axes, record: Record) -> None:
+    x, y, jumps = record.history["displacement"], record.history["force"], _jumps(record)
+    axes.plot(*_segments(x, y, ~jumps), color=_CURVE, linewidth=1.8, label="equilibrium")
+    if jumps.any():
+        axes.plot(*_segments(x, y, jumps), "--", color=_ACCENT, linewidth=1.3, label="unstable jump")
+    peak = np.abs(y).argmax()
+    unit = record.summary["inputs"].get("units", {}).get("force", "")
+    label = f"peak force {abs(y[peak]):.4g} {unit}".strip()
+    axes.plot(x[peak], y[peak], "o", color=_CURVE, markerfacecolor="white", markeredgewidth=1.5, label=label)
+    axes.legend(frameon=False)
+
+
+def _jumps(record: Record) -> np.ndarray:
+    """For each step, whether it was unstable."""
+    return np.diff(record.history["jump_energy"]) > 0
+
+
+def _segments(x: Array, y: Array, chosen: np.ndarray) -> tuple[Array, Array]:
+    """The curve along the chosen steps, with NaN where a line is to be lifted."""
+    lifts = np.flatnonzero(~chosen) + 1
+    return np.insert(x, lifts, np.nan), np.insert(y, lifts, np.nan)
