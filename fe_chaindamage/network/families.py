@@ -131,18 +131,13 @@ def _pack(families: Families) -> kernels.Law:
         limits = (onset, table.knots[-1], table.beta_max)
         records[f] = (families.weights[f], chain.segments, stretch2, 0.0, *limits, first_octave)
 
-    octaves, offset = [], 0
-    for table in tables:
-        sizes = table.octave_sizes
-        ends = offset + np.cumsum(sizes)
-        octaves += [np.c_[sizes, ends - sizes][:OCTAVES], np.c_[sizes, ends - 1][: OCTAVES - 1 : -1]]
-        offset = ends[-1]
+    sizes = np.concatenate([table.octave_sizes for table in tables])
     M = np.column_stack([families.structure[:, i, j] for i, j in kernels.VOIGT])
     first, second = np.triu_indices(6)
     arrays = (
         M,
         M[:, first] * M[:, second],
-        np.concatenate(octaves),
+        np.c_[sizes, np.cumsum(sizes) - sizes],
         np.concatenate([np.c_[table.knots[:-1], table.energy] for table in tables]),
         np.concatenate([table.log_hazard for table in tables]),
     )

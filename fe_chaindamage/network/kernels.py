@@ -6,17 +6,18 @@ With s = M : C and psi(s) a family's energy,
     P = F S,                        A_iJkL = delta_ik S_JL + F_iI D_IJKL F_kK.
 
 Points are worked in blocks, with the point as the fastest index of every work array, so that the
-inner loops compile to vector instructions. Only the table look-up is scalar.
+inner loops compile to vector instructions.
 """
 
 import math
 from typing import NamedTuple
 
 import numpy as np
+from numba import carray
 
 from fe_chaindamage._arrays import Array, Indices
 from fe_chaindamage.chain.table import OCTAVES, SMALLEST
-from fe_chaindamage.network.compiled import inlined, kernel
+from fe_chaindamage.network.compiled import inlined, kernel, on_stack
 
 BLOCK = 64
 VOIGT = ((0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (1, 2))
@@ -30,6 +31,7 @@ _BELOW_HALF = float(np.nextafter(0.5, 0))
 # First rows of the tensors in the work array.
 _F, _C, _S, _D, _T, _P, _A, _SCALARS, _ROWS = 0, 9, 15, 21, 42, 96, 105, 150, 158
 _X, _PSI, _SLOPE, _CURVE, _ENERGY, _DAMAGE, _RATE, _TOTAL = range(_SCALARS, _ROWS)
+_WORK_SIZE = _ROWS * BLOCK
 
 FAMILY = np.dtype(
     [
@@ -51,7 +53,7 @@ class Law(NamedTuple):
     families: np.ndarray  # of FAMILY
     structure: Array  # (families, 6) M
     structure_squared: Array  # (families, 21) the upper triangle of M (x) M
-    octaves: Indices  # (tables * 2 * OCTAVES, 2) intervals, and the row nearest to the table's end
+    octaves: Indices  # (tables * 2 * OCTAVES, 2) each octave's number of rows, and its first
     energy: Array  # (rows, 6) the knot, and five coefficients
     log_hazard: Array  # (rows, 4)
 
@@ -80,34 +82,48 @@ class Output(NamedTuple):
     tangent: Array
     energy: Array
     total_damage: Array
-    damage: Array  # (points, families)
+    damage: Array  # (points, families); needed if it grows
     stretch2: Array  # (points, families)
     chain_energy: Array  # (points, families), from the rest state
 
 
 @inlined
-def _table_row(octaves: Indices, first: int, z: float) -> np.uint64:
-    """The interval that holds z = x / x_max, read from the exponent and mantissa of the graded z."""
+def _table_position(z: float) -> np.uint64:
+    """The octave of z = x / x_max in the upper 32 bits, and the fraction of it in the lower 32.
+
+    They are the exponent and the mantissa of the graded coordinate, mirrored in the table's upper half.
+    """
     upper = z > 0.5
     y = SMALLEST + (1 - 2 * SMALLEST) * (1 - z if upper else z)
     y = y if y > SMALLEST else SMALLEST  # also catches NaN
-    bits = np.float64(min(y, _BELOW_HALF)).view(np.int64)
-    octave = np.uint64(first + (bits >> 52) - _LOWEST_EXPONENT + (OCTAVES if upper else 0))
-    step = (((bits >> 12) & (2**40 - 1)) * octaves[octave, 0]) >> 40
-    return np.uint64(octaves[octave, 1] + (-step if upper else step))
+    position = (np.float64(min(y, _BELOW_HALF)).view(np.int64) >> 20) - (_LOWEST_EXPONENT << 32)
+    return np.uint64((2 * OCTAVES << 32) - 1 - position if upper else position)
 
 
 @inlined
-def _segment_energy(table: Array, row: np.uint64, x: float, x_max: float, beta_max: float) -> tuple:
-    """g, g' and g'' in x. Beyond x_max the force stays at f_m."""
-    t = min(x, x_max) - table[row, 0]
+def _table_row(octaves: Indices, first: int, position: np.uint64) -> np.uint64:
+    octave, fraction = np.uint64(first + (np.int64(position) >> 32)), np.int64(position) & (2**32 - 1)
+    return np.uint64(octaves[octave, 1] + ((fraction * octaves[octave, 0]) >> 32))
+
+
+@inlined
+def _segment_energy(table: Array, row: np.uint64, x: float) -> tuple:
+    """g, g' and g'' at an x within the table."""
+    t = x - table[row, 0]
     c1, c2, c3, c4 = table[row, 2], table[row, 3], table[row, 4], table[row, 5]
-    g = table[row, 1] + t * (c1 + t * (c2 + t * (c3 + t * c4)))
-    if x >= x_max:
-        rho = math.sqrt(x)
-        slope = 0.5 * beta_max / rho
-        return g + beta_max * (rho - math.sqrt(x_max)), slope, -0.5 * slope / x
-    return g, c1 + t * (2 * c2 + t * (3 * c3 + t * 4 * c4)), 2 * c2 + t * (6 * c3 + t * 12 * c4)
+    # Horner's scheme, three times over, gives the derivatives with no further products.
+    a3 = c3 + t * c4
+    a2, b2 = c2 + t * a3, a3 + t * c4
+    a1, b1 = c1 + t * a2, a2 + t * b2
+    return table[row, 1] + t * a1, a1 + t * b1, 2 * (b1 + t * (b2 + t * c4))
+
+
+@inlined
+def _beyond_table(x: float, x_max: float, beta_max: float) -> tuple:
+    """The growth of g, and g' and g'', beyond x_max, where the force stays at f_m."""
+    inverse = 1 / math.sqrt(x)
+    slope = 0.5 * beta_max * inverse
+    return beta_max * (x * inverse - math.sqrt(x_max)), slope, -0.5 * slope * inverse * inverse
 
 
 @inlined
@@ -128,10 +144,13 @@ def evaluate_chains(law: Law, stretch2: Array, out: Array) -> None:
         n, x_max = family.segments, family.x_max
         for i in range(stretch2.shape[0]):
             x = stretch2[i, f] * (1 / n)
-            row = _table_row(octaves, family.octaves, x * (1 / x_max))
-            g, slope, _ = _segment_energy(energy, row, x, x_max, family.beta_max)
-            probability, rate = (1.0 if x >= x_max else 0.0), 0.0
-            if family.x_onset < x < x_max:
+            row = _table_row(octaves, family.octaves, _table_position(x * (1 / x_max)))
+            g, slope, _ = _segment_energy(energy, row, min(x, x_max))
+            probability, rate = 0.0, 0.0
+            if x >= x_max:
+                growth, slope, _ = _beyond_table(x, x_max, family.beta_max)
+                g, probability = g + growth, 1.0
+            elif x > family.x_onset:
                 probability, rate = _scission(log_hazard, row, x - energy[row, 0], n)
             out[0, i, f], out[1, i, f] = n * g - family.rest_energy, slope
             out[2, i, f], out[3, i, f] = probability, rate
@@ -204,8 +223,9 @@ def evaluate_network(law: Law, layout: Layout, F: Array, old: Array, options: Op
     M, MM = law.structure, law.structure_squared
     components, pairs, columns = layout
     stress, tangent, network_energy, total_damage, damage, stretch2, chain_energy = out
-    work = np.zeros(_ROWS * BLOCK)
-    rows = np.zeros(BLOCK, dtype=np.uint64)
+    work = carray(on_stack(_WORK_SIZE, np.float64), _WORK_SIZE)
+    rows, at_risk = carray(on_stack(BLOCK, np.uint64), BLOCK), carray(on_stack(BLOCK, np.int64), BLOCK)
+    work[:] = 0.0
     for start in range(0, len(F), BLOCK):
         count = min(BLOCK, len(F) - start)
         for c in range(len(components)):
@@ -222,6 +242,11 @@ def evaluate_network(law: Law, layout: Layout, F: Array, old: Array, options: Op
         for b in range(BLOCK):
             work[_at(_ENERGY, b)] = work[_at(_TOTAL, b)] = 0.0
 
+        if len(damage):  # in storage order, which also brings `old` into the cache
+            source, target = old[start : start + count].reshape(-1), damage[start : start + count].reshape(-1)
+            for b in range(len(source)):
+                target[b] = source[b]
+
         for f in range(len(M)):
             family = law.families[f]
             w, n, s0, psi0 = family.weight, family.segments, family.rest_stretch2, family.rest_energy
@@ -232,26 +257,39 @@ def evaluate_network(law: Law, layout: Layout, F: Array, old: Array, options: Op
                 s += m3 * work[_at(_C + 3, b)] + m4 * work[_at(_C + 4, b)] + m5 * work[_at(_C + 5, b)]
                 work[_at(_X, b)] = s * (1 / n)
             for b in range(BLOCK):
-                rows[b] = _table_row(octaves, first, work[_at(_X, b)] * (1 / x_max))
+                rows[b] = _table_position(work[_at(_X, b)] * (1 / x_max))
+            for b in range(BLOCK):
+                rows[b] = row = _table_row(octaves, first, rows[b])
+                if row >= np.uint64(
+                    len(energy)
+                ):  # never so, but an exit keeps the loop scalar: gathers are slower
+                    break
+                g, slope, curvature = _segment_energy(energy, row, min(work[_at(_X, b)], x_max))
+                work[_at(_PSI, b)], work[_at(_SLOPE, b)], work[_at(_CURVE, b)] = g, slope, curvature
+            for b in range(BLOCK):
+                beyond = work[_at(_X, b)] >= x_max
+                growth, slope, curvature = _beyond_table(work[_at(_X, b)], x_max, beta_max)
+                work[_at(_PSI, b)] = n * (work[_at(_PSI, b)] + (growth if beyond else 0.0)) - psi0
+                work[_at(_SLOPE, b)] = slope if beyond else work[_at(_SLOPE, b)]
+                work[_at(_CURVE, b)] = curvature if beyond else work[_at(_CURVE, b)]
+                work[_at(_RATE, b)] = 0.0
             for b in range(count):
-                x, row, d, rate = work[_at(_X, b)], rows[b], old[np.uint64(start + b), f], 0.0
-                g, slope, curvature = _segment_energy(energy, row, x, x_max, beta_max)
-                if grow and x > x_onset and d < 1:
-                    if x >= x_max:
-                        d = 1.0
-                    else:
-                        probability, growth = _scission(log_hazard, row, x - energy[row, 0], n)
-                        if probability > d:
-                            d, rate = probability, growth
-                work[_at(_PSI, b)], work[_at(_SLOPE, b)], work[_at(_CURVE, b)] = (
-                    n * g - psi0,
-                    slope,
-                    curvature,
-                )
-                work[_at(_DAMAGE, b)], work[_at(_RATE, b)] = d, rate
-            if len(damage):
-                for b in range(count):
-                    damage[np.uint64(start + b), f] = work[_at(_DAMAGE, b)]
+                work[_at(_DAMAGE, b)] = old[np.uint64(start + b), f]
+            if grow:
+                # Few chains are near rupture. They are listed without a branch, which could not be predicted.
+                listed, near = 0, 0
+                for b in range(BLOCK):
+                    near += work[_at(_X, b)] > x_onset
+                for b in range(count if near else 0):
+                    at_risk[np.uint64(listed)] = b
+                    listed += (work[_at(_X, b)] > x_onset) & (work[_at(_DAMAGE, b)] < 1)
+                for b in at_risk[:listed]:
+                    x, probability, rate = work[_at(_X, b)], 1.0, 0.0
+                    if x < x_max:
+                        probability, rate = _scission(log_hazard, rows[b], x - energy[rows[b], 0], n)
+                    if probability > work[_at(_DAMAGE, b)]:
+                        work[_at(_DAMAGE, b)], work[_at(_RATE, b)] = probability, rate
+                        damage[start + b, f] = probability
             if len(stretch2):
                 for b in range(count):
                     stretch2[np.uint64(start + b), f] = n * work[_at(_X, b)]
