@@ -12,6 +12,7 @@ from typing import Any
 
 from mpi4py import MPI
 
+from fe_chaindamage.environment import require_one_mpi_world
 from fe_chaindamage.errors import InputError
 from fe_chaindamage.fem import Step
 from fe_chaindamage.fem.parallel import on_first_rank
@@ -30,6 +31,7 @@ _RESULTS = (CHECKPOINT, HISTORY, SUMMARY, PLOT, ANIMATION, frames.COLLECTION, fr
 
 def fresh_directory(name: str | PathLike[str], *, comm: MPI.Comm = MPI.COMM_WORLD) -> Path:
     """`name`, or else the first of name_2, name_3, ... that does not exist."""
+    require_one_mpi_world()
     candidates = (Path(f"{name}_{n}" if n > 1 else name) for n in count(1))
     return on_first_rank(comm, lambda: next(path for path in candidates if not path.exists()))
 

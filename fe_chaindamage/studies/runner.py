@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from fe_chaindamage._arrays import Array
+from fe_chaindamage.environment import require_one_mpi_world
 from fe_chaindamage.errors import ConvergenceError, require_number
 from fe_chaindamage.fem import Problem, Settings, Solver
 from fe_chaindamage.fem.parallel import on_first_rank
@@ -68,6 +69,7 @@ def run(
     A run that fails or is interrupted writes all of these for its last converged step, and then raises.
     `field_interval` is the time between frames, and `animate` adds a film of them. `inputs` are added to the summary's.
     """
+    require_one_mpi_world()
     require_number("checkpoint_seconds", checkpoint_seconds, 0)
     require_number("field_interval", field_interval, 0)
     comm, failure = problem.mesh.comm, None
