@@ -1,0 +1,32 @@
+# Every target first brings .venv up to date. ARGS passes flags: make demo ARGS="--length 0.1"
+RANKS ?= 2
+TIMEOUT ?= 2h
+BIN := .venv/bin
+
+export PATH := $(CURDIR)/$(BIN):$(PATH)
+export OMP_NUM_THREADS := 1
+export OPENBLAS_NUM_THREADS := 1
+
+.PHONY: setup demo test bench verification
+
+setup:
+	@scripts/setup.sh test
+
+# --foreground lets Ctrl-C reach the run, which then writes a checkpoint.
+demo: setup
+	timeout --foreground $(TIMEOUT) $(BIN)/mpirun -n $(RANKS) $(BIN)/python demos/notched_strip.py $(ARGS)
+
+test:
+	@scripts/setup.sh test lint
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	$(BIN)/pytest $(ARGS)
+
+bench:
+	@scripts/setup.sh test bench
+	$(BIN)/python benchmarks/speed.py $(ARGS)
+
+verification: setup
+	$(BIN)/python benchmarks/verification.py $(ARGS)
