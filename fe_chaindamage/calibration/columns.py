@@ -4,7 +4,7 @@ import re
 import unicodedata
 from dataclasses import dataclass, replace
 
-from fe_chaindamage.calibration.cells import is_number
+from fe_chaindamage.calibration.cells import is_number, is_text
 from fe_chaindamage.calibration.sheet import Layout, is_comment
 from fe_chaindamage.calibration.toml_file import suggestion
 from fe_chaindamage.calibration.units import kind_of
@@ -137,9 +137,8 @@ def read_header(layout: Layout, separator: str) -> list[Column]:
             "column, and if numbers have decimal commas, separate the columns by semicolons"
         )
     if stray and not is_comment(stray) and sum(bool(_interpret(0, name).role) for name in names) >= 2:
-        raise InputError(
-            f'the row "{" ".join(stray)}" below the header is not all numbers; mend or remove it'
-        )
+        word = next(filter(is_text, reversed(stray)), stray[0])
+        raise InputError(f'"{word}" in the row below the header is not a number; mend or remove that row')
     parts = [names]
     if at > 0 and set(_words(" ".join(rows[at - 1]))) <= _TRUE | _NOMINAL:
         parts.insert(0, rows[at - 1])

@@ -95,13 +95,13 @@ def test_thinning_a_long_history_keeps_the_damage_of_its_peaks():
 
 
 def test_shuffled_points_find_their_branches_from_the_turning_points():
-    up = np.arange(16, 45) / 16
-    legs = [up[up <= 2], up[up <= 2][::-1], up[up <= 2.5], up[up <= 2.5][::-1], up]
+    up = np.arange(16, 61) / 16
+    legs = [up[up <= 3], up[up <= 3][::-1], up[up <= 3.5], up[up <= 3.5][::-1], up]
     curve = measure(SOFTENING, np.concatenate(legs))
     rows = np.random.default_rng(0).permutation(len(curve.stretch))
-    shuffled = Measurement(curve.stretch[rows], curve.nominal_stress[rows], cycles=(2, 2.5))
+    shuffled = Measurement(curve.stretch[rows], curve.nominal_stress[rows], cycles=(3, 3.5))
     assert Replay(shuffled, 1000).compare(SOFTENING).rms < 1e-12
-    assert Replay(replace(shuffled, cycles=(2,)), 1000).compare(SOFTENING).rms > 0.1
+    assert Replay(replace(shuffled, cycles=(3,)), 1000).compare(SOFTENING).rms > 0.1
 
 
 def test_a_pull_of_a_rigid_chain_gives_the_langevin_parameters_and_drops_the_release():

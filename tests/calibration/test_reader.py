@@ -80,7 +80,7 @@ REFUSED = {
     ),
     "commas for everything": (PLAIN.replace(".", ","), {}, "header has 2 cells"),
     "a slip": (PLAIN.replace("0.75", "O.75") + "4,2\n", {}, 'line 5: "O.75"'),
-    "a slip in the first row": (PLAIN.replace("1.0,", "one,"), {}, "one 0.0"),
+    "a slip in the first row": (PLAIN.replace("1.0,", "one,"), {}, '"one" in the row below'),
     "a spreadsheet error": (PLAIN.replace("2.0,", "#DIV/0!,"), {}, "line 5"),
     "two tables": (PLAIN + PLAIN, {}, "line 7.*one test"),
     "no gauge length": (FORCES, {"area": 12}, "--gauge-length"),
