@@ -1,5 +1,6 @@
 """Specimens, mesh and case files, and runs that write their results."""
 
+from fe_chaindamage.studies.case import Case, load_case
 from fe_chaindamage.studies.folder import fresh_directory
 from fe_chaindamage.studies.meshing import (
     Specimen,
@@ -8,12 +9,14 @@ from fe_chaindamage.studies.meshing import (
     notched_strip,
     plate_with_hole,
     pure_shear_strip,
+    read_mesh,
     rectangle,
 )
 from fe_chaindamage.studies.process import Interrupted, exit_on_error
 from fe_chaindamage.studies.runner import Result, run
 
 __all__ = [
+    "Case",
     "Interrupted",
     "Result",
     "Specimen",
@@ -21,9 +24,11 @@ __all__ = [
     "double_notched_strip",
     "exit_on_error",
     "fresh_directory",
+    "load_case",
     "notched_strip",
     "plate_with_hole",
     "pure_shear_strip",
+    "read_mesh",
     "rectangle",
     "run",
 ]

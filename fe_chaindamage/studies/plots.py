@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.cm import ScalarMappable
-from matplotlib.collections import Collection
+from matplotlib.collections import Collection, LineCollection
 from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.tri import Triangulation
@@ -23,7 +23,7 @@ from fe_chaindamage.studies.views import Record, View, read_frame, read_record
 _COLOURS = LinearSegmentedColormap.from_list(
     "damage", ["#b4c9de", "#f7d774", "#ee8434", "#c0262d", "#3d0a1c"]
 )
-_CURVE, _ACCENT, _FAINT = "#1f4e79", "#c0262d", "#d5d9de"
+_CURVE, _ACCENT, _FAINT, _OUTLINE = "#1f4e79", "#c0262d", "#d5d9de", "#33404d"
 _MARGIN = 0.04  # of a view's larger side
 _MAX_FRAMES = 80  # keeps a film within a few seconds and about a megabyte
 _FRAME_MS, _LAST_FRAME_MS = 110, 1800
@@ -46,6 +46,7 @@ def results_figure(record: Record) -> Figure:
     for axes, (title, view) in zip(shapes, views.items(), strict=True):
         _draw_view(axes, view)
         axes.set_title(title)
+    shapes[0].add_collection(LineCollection(list(views["reference"].outline), color=_OUTLINE, linewidth=0.8))
     _draw_curve(curve, record)
     curve.set_title(f"{record.summary['status']} at time {time:.4g}")
     return figure
@@ -122,7 +123,7 @@ def _layout(record: Record, bounds: Sequence[Array]) -> tuple[Figure, Axes, list
 
 
 def _bounds(views: Sequence[View]) -> Array:
-    points = np.concatenate([view.corners.reshape(-1, 2) for view in views])
+    points = np.concatenate([view.bounds for view in views])
     margin = _MARGIN * np.ptp(points, axis=0).max()
     return np.array([points.min(axis=0) - margin, points.max(axis=0) + margin])
 

@@ -13,10 +13,12 @@ import numpy as np
 from fe_chaindamage._arrays import Array, Indices
 from fe_chaindamage.errors import InputError
 from fe_chaindamage.studies import folder, frames
+from fe_chaindamage.studies.meshing.record import row_labels
 
 _BROKEN, _SOUND = 0.9, 0.5  # the damage above which a cell may be a gap, and below which it is material
 _GAP_STRETCH = 1.2  # times the largest stretch of sound material: no chain reaches that far
-_DIGITS = 9  # ranks agree on a shared vertex to about 15
+_SAME_PLACE = 1e-9  # of the body's size; ranks agree on a shared vertex to about 1e-15
+_EDGE_ON = 1e-6  # the z component of a unit normal below which a face shows nothing
 _FACES = {
     "triangle": [[0, 1, 2]],
     "quad": [[0, 1, 2, 3]],
@@ -40,6 +42,8 @@ class View:
 
     corners: Array  # (triangles, 3, 2)
     damage: Array  # (triangles, 3)
+    outline: Array  # (edges, 2, 2)
+    bounds: Array  # the lower and upper corner of the whole body, so that a gap at a grip shows too
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +57,7 @@ class Frame:
 
     def reference_view(self) -> View:
         """The undeformed body."""
-        return _view(self.cell_type, self.reference, self.damage)
+        return self._view(self.reference, np.ones(len(self.damage), dtype=bool))
 
     def deformed_view(self) -> View:
         """The deformed body, without the broken cells that span an open crack."""
@@ -61,8 +65,27 @@ class Frame:
         before, after = (np.linalg.norm(x[:, a] - x[:, b], axis=2) for x in (self.reference, self.deformed))
         stretch, worst = (after / before).max(axis=1), self.damage.max(axis=1)
         gap = (worst > _BROKEN) & (stretch > _GAP_STRETCH * stretch[worst < _SOUND].max(initial=1))
-        kept = ~gap | gap.all()  # a body that broke everywhere at once has no pieces to show
-        return _view(self.cell_type, self.deformed[kept], self.damage[kept])
+        return self._view(self.deformed, ~gap | gap.all())  # a body that broke everywhere has no pieces
+
+    def _view(self, points: Array, kept: np.ndarray) -> View:
+        table = np.array(_FACES[self.cell_type])
+        nodes = np.arange(self.damage.size).reshape(self.damage.shape)[kept]  # rows of the flattened arrays
+        x, faces = points.reshape(-1, 3), nodes[:, table].reshape(-1, table.shape[1])
+        vertices = self._vertices()
+        if len(table) > 1:
+            surface = _unshared(vertices[faces])
+            faces = faces[surface][_facing_z(x[faces[surface]], x[nodes[surface // len(table)]].mean(axis=1))]
+        edges = np.stack([faces, np.roll(faces, 1, axis=1)], axis=2).reshape(-1, 2)
+        triangles = faces[:, [[0, i, i + 1] for i in range(1, table.shape[1] - 1)]].reshape(-1, 3)
+        outline = x[edges[_unshared(vertices[edges])], :2]
+        bounds = np.array([x.min(axis=0), x.max(axis=0)])[:, :2]
+        return View(x[triangles, :2], self.damage.ravel()[triangles], outline, bounds)
+
+    def _vertices(self) -> Indices:
+        """A number for each corner of each cell. It joins the ranks' pieces, but not the lips of a slit."""
+        places = np.concatenate([self.reference, self.deformed], axis=2).reshape(-1, 6)
+        places = (places - places.min(axis=0)) / np.ptp(places, axis=0).max()
+        return row_labels(np.rint(places / _SAME_PLACE).astype(np.int64))
 
 
 def read_record(directory: Path) -> Record:
@@ -101,25 +124,16 @@ def read_frame(index: Path) -> Frame:
     return Frame(pieces[0].cells[0].type, points, points + np.concatenate(motion), np.concatenate(damage))
 
 
-def _view(cell_type: str, points: Array, damage: Array) -> View:
-    faces = np.array(_FACES[cell_type])
-    corners, values = (x[:, faces].reshape(-1, faces.shape[1], *x.shape[2:]) for x in (points, damage))
-    if len(faces) > 1:
-        visible = _front_faces(points, faces, corners)
-        corners, values = corners[visible], values[visible]
-    fan = [[0, i, i + 1] for i in range(1, faces.shape[1] - 1)]
-    return View(corners[:, fan, :2].reshape(-1, 3, 2), values[:, fan].reshape(-1, 3))
+def _unshared(entities: Indices) -> Indices:
+    """The rows whose set of vertices no other row has."""
+    labels = row_labels(np.sort(entities, axis=1))
+    return np.flatnonzero(np.bincount(labels)[labels] == 1)
 
 
-def _front_faces(points: Array, faces: Indices, corners: Array) -> Indices:
-    """The faces of the surface that look towards +z, the farthest first."""
-    places = np.round((points - points.min(axis=(0, 1))) / np.ptp(points, axis=(0, 1)).max(), _DIGITS)
-    vertices = np.unique(places.reshape(-1, 3), axis=0, return_inverse=True)[1].reshape(len(points), -1)
-    keys = np.sort(vertices[:, faces].reshape(-1, faces.shape[1]), axis=1)
-    _, first, counts = np.unique(keys, axis=0, return_index=True, return_counts=True)
-    surface = first[counts == 1]
-    face, centres = corners[surface], corners[surface].mean(axis=1)
-    normals = np.cross(face[:, 2] - face[:, 0], face[:, -1] - face[:, 1])
-    outward = np.einsum("fi,fi->f", normals, centres - points[surface // len(faces)].mean(axis=1))
-    front = normals[:, 2] * outward > 0
-    return surface[front][np.argsort(centres[front, 2], kind="stable")]
+def _facing_z(faces: Array, cell_centres: Array) -> Indices:
+    """The faces that look towards +z, the farthest first."""
+    centres = faces.mean(axis=1)
+    normals = np.cross(faces[:, 2] - faces[:, 0], faces[:, -1] - faces[:, 1])
+    outward = np.sign(np.einsum("fi,fi->f", normals, centres - cell_centres))
+    front = np.flatnonzero(outward * normals[:, 2] > _EDGE_ON * np.linalg.norm(normals, axis=1))
+    return front[np.argsort(centres[front, 2], kind="stable")]

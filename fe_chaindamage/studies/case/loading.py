@@ -1,0 +1,69 @@
+"""From a case file to a problem that can be run."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+from fe_chaindamage.errors import InputError
+from fe_chaindamage.fem import Problem, Settings
+from fe_chaindamage.fem.parallel import on_first_rank
+from fe_chaindamage.studies import runner
+from fe_chaindamage.studies.case.cracks import crack_part
+from fe_chaindamage.studies.case.statement import Statement, read_statement
+from fe_chaindamage.studies.meshing import Specimen
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """A loaded case file, in the mesh's unit and newtons. `dataclasses.replace` gives a variation of it."""
+
+    problem: Problem
+    settings: Settings
+    specimen: Specimen
+    directory: Path
+    _file: Path = field(repr=False)
+    _run_keywords: Mapping[str, Any] = field(repr=False)
+
+    def run(self, *, resume: bool = False, overwrite: bool = False) -> runner.Result:
+        """Solve the problem and write its results, as `studies.run` does. Collective."""
+        keywords = {**self._run_keywords, "resume": resume, "overwrite": overwrite}
+        try:
+            return runner.run(self.problem, self.directory, self.settings, **keywords)
+        except InputError as error:
+            raise InputError(f"{self._file}: {error}") from None
+
+
+def load_case(path: str | PathLike[str], *, comm: MPI.Comm = MPI.COMM_WORLD) -> Case:
+    """Read and check a case file on rank 0, and then make its mesh. Collective; errors reach every rank."""
+    statement = on_first_rank(comm, lambda: read_statement(Path(path)))
+    with statement.top.blame("mesh"):
+        specimen = statement.make_specimen(comm=comm)
+    problem = _problem(statement, specimen)
+    return Case(
+        problem, statement.settings, specimen, statement.directory, Path(path), statement.run_keywords
+    )
+
+
+def with_animation(case: Case) -> Case:
+    """The same case, writing a film whatever its file says."""
+    return replace(case, _run_keywords={**case._run_keywords, "animate": True})
+
+
+def _problem(statement: Statement, specimen: Specimen) -> Problem:
+    loads, regions, cracks = [], {}, []
+    for table, name, load in statement.loads:
+        with table.blame("on"):
+            loads.append(replace(load, on=specimen.boundary(name)))
+    for table, name, material in statement.regions:
+        with table.blame("on"):
+            regions[specimen.region(name)] = material
+    for table, key, crack in statement.cracks:
+        with table.blame(key):
+            cracks.append(crack_part(specimen, crack))
+    keywords = {**statement.problem_keywords, "regions": regions, "initial_crack": cracks}
+    with statement.top.blame():
+        return Problem(specimen.mesh, statement.material, loads, **keywords)

@@ -1,0 +1,180 @@
+"""All that a case file says, checked and in one system of units, before any mesh exists."""
+
+import difflib
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fe_chaindamage import fem
+from fe_chaindamage.calibration.material_file import material_from_table
+from fe_chaindamage.calibration.text_file import decode, read_bytes
+from fe_chaindamage.calibration.toml_file import Table, load_toml
+from fe_chaindamage.fem.kinematics import KINEMATICS
+from fe_chaindamage.fem.loads import AXES, Load
+from fe_chaindamage.fem.problem import Regularization
+from fe_chaindamage.network.material import Material
+from fe_chaindamage.studies.case.cracks import Segment
+from fe_chaindamage.studies.case.geometry import read_geometry
+from fe_chaindamage.studies.case.options import read_output, read_settings
+from fe_chaindamage.studies.case.values import (
+    GroupName,
+    Units,
+    entries,
+    group_name,
+    history,
+    point,
+    read_units,
+)
+from fe_chaindamage.studies.meshing import Specimen
+
+FORMAT = 1
+_REQUIRED = {
+    "material": 'add one with file = "material.toml", or with a network, a modulus and a [material.chain]',
+    "mesh": 'add one with file = "specimen.msh", or a [mesh.specimen]',
+    "damage": 'add one with length = "0.5 mm" (your damage length), or with regularization = "none"',
+    "boundary": 'add a [[boundary]] for each grip, with on = "top" and displacement = { y = 1 }, say',
+}
+_DAMAGE_NUMBERS = ("residual_stiffness", "dilation_onset")
+_IMPLICIT_NUMBERS = ("relaxation", "cap")
+_BULK = "bulk_modulus"
+
+
+@dataclass(frozen=True, eq=False)
+class Statement:
+    """Whatever needs a group keeps its table, to be blamed if the mesh has no such group."""
+
+    top: Table
+    make_specimen: Callable[..., Specimen]
+    material: Material
+    loads: list[tuple[Table, GroupName, Load]]  # each on an empty part, for now
+    regions: list[tuple[Table, GroupName, Material]]
+    cracks: list[tuple[Table, str, Segment | GroupName]]  # with the key
+    problem_keywords: dict[str, Any]
+    settings: fem.Settings
+    directory: Path
+    run_keywords: dict[str, Any]
+
+
+def read_statement(path: Path) -> Statement:
+    top = load_toml(path)
+    top.check_format(FORMAT)
+    top.allow("format", *_REQUIRED, "region", "crack", "solver", "output")
+    for key, remedy in _REQUIRED.items():
+        if key not in top:
+            raise top.error(key, f"this table is missing; {remedy}")
+    mesh, damage, material = top.table("mesh"), top.table("damage"), top.table("material")
+    mesh.allow("file", "specimen", "unit", "kinematics", "thickness", "degree")
+    damage.allow("regularization", "length", *_IMPLICIT_NUMBERS, *_DAMAGE_NUMBERS, "initial_crack")
+    units, output = read_units(mesh), top.table("output", optional=True)
+
+    length = damage.quantity("length", units.length) if "length" in damage else None
+    keywords: dict[str, Any] = {
+        "regularization": _regularization(damage, length),
+        "kinematics": mesh.choice("kinematics", KINEMATICS, "plane-stress"),
+        "thickness": mesh.quantity("thickness", units.length, 1.0),
+        "degree": mesh.integer("degree") if "degree" in mesh else None,
+        _BULK: material.quantity(_BULK, units.stress) if _BULK in material else None,
+        **{key: damage.number(key) for key in _DAMAGE_NUMBERS if key in damage},
+    }
+    network = replace(material, values={k: v for k, v in material.values.items() if k != _BULK})
+    regions = top.tables("region", optional=True)
+    return Statement(
+        top,
+        material=_material(network, units),
+        loads=[load for table in top.tables("boundary") for load in _loads(table, units)],
+        regions=[_region(table, units) for table in regions],
+        cracks=[*_named_cracks(damage), *(_segment(t, units) for t in top.tables("crack", optional=True))],
+        problem_keywords=keywords,
+        settings=read_settings(top.table("solver", optional=True)),
+        run_keywords=read_output(output) | {"inputs": _inputs(top, units, [top, *regions])},
+        directory=output.path("directory", f"results/{path.stem}"),
+        make_specimen=read_geometry(mesh, units.length, length),
+    )
+
+
+def _regularization(damage: Table, length: float | None) -> Regularization:
+    kind = damage.choice("regularization", ("variational", "implicit-gradient", "none"), "variational")
+    options = {key: damage.number(key) for key in _IMPLICIT_NUMBERS if key in damage}
+    if options and kind != "implicit-gradient":
+        raise damage.error(next(iter(options)), 'needs regularization = "implicit-gradient"')
+    if kind == "none":
+        return fem.Local()
+    if length is None:
+        raise damage.error(
+            "length", f'is missing; the {kind} regularization needs a damage length, as in length = "0.5 mm"'
+        )
+    with damage.blame():
+        return fem.Variational(length) if kind == "variational" else fem.ImplicitGradient(length, **options)
+
+
+def _material(table: Table, units: Units) -> Material:
+    # A material file has no bulk modulus, so its reader would suggest "modulus" for a misspelt one.
+    for key in difflib.get_close_matches(_BULK, table.values, n=1, cutoff=0.75):
+        raise table.error(key, f'unknown key; the whole body has one "{_BULK}", given in [material]')
+    return material_from_table(table, units.stress)
+
+
+def _region(table: Table, units: Units) -> tuple[Table, GroupName, Material]:
+    table.allow("on", "material")
+    if not isinstance(table.values.get("material"), dict):
+        raise table.error("material", 'must be a table, as in material = { file = "stiff.toml" }')
+    return table, group_name(table, "on"), _material(table.table("material"), units)
+
+
+def _loads(table: Table, units: Units) -> list[tuple[Table, GroupName, Load]]:
+    table.allow("on", "displacement", "traction", "pressure")
+    name = group_name(table, "on")
+    nowhere = fem.Part(str(name), 0, np.empty(0, dtype=np.int32))
+    moved = _components(table, "displacement", units.length)
+    pulled = _components(table, "traction", units.stress)
+    for axis in sorted(moved.keys() & pulled.keys()):
+        raise table.error("", f"has both a displacement and a traction in {axis}; remove one")
+    pressure = history(table, "pressure", units.stress) if "pressure" in table else None
+    with table.blame():
+        loads: list[Load] = [fem.Displacement(nowhere, **moved)] if moved else []
+        loads += [fem.Traction(nowhere, **pulled)] if pulled else []
+        loads += [] if pressure is None else [fem.Pressure(nowhere, pressure)]
+    if not loads:
+        raise table.error(
+            "", "needs a displacement, a traction or a pressure; a free boundary needs no entry"
+        )
+    return [(table, name, load) for load in loads]
+
+
+def _components(table: Table, key: str, unit: str) -> dict[str, Any]:
+    if key not in table:
+        return {}
+    if not isinstance(table.get(key), dict) or not table.get(key):
+        raise table.error(key, f"must give its components, as in {key} = {{ x = 0, y = [0, 2] }}")
+    vector = table.table(key)
+    vector.allow(*AXES)
+    return {axis: history(vector, axis, unit) for axis in vector.values}
+
+
+def _named_cracks(damage: Table) -> list[tuple[Table, str, Segment | GroupName]]:
+    key = "initial_crack"
+    if key not in damage:
+        return []
+    places = entries(damage, key) if isinstance(damage.get(key), list) else [(damage, key)]
+    return [(table, name, group_name(table, name)) for table, name in places]
+
+
+def _segment(table: Table, units: Units) -> tuple[Table, str, Segment]:
+    table.allow("from", "to")
+    ends = [point(table, key, units.length) for key in ("from", "to")]
+    with table.blame():
+        return table, "", Segment(*ends)
+
+
+def _inputs(top: Table, units: Units, owners: list[Table]) -> dict[str, Any]:
+    """What reproduces the run. The materials have been read by now, so their files form no loop."""
+    files = {}
+    for owner in owners:
+        while "file" in owner.table("material"):
+            owner = load_toml(owner.table("material").path("file"))
+            files[str(owner.file)] = decode(read_bytes(owner.file))
+    case = {"file": str(top.file), "text": decode(read_bytes(top.file))}
+    return {"case": case, "units": units.by_kind(), "material_files": files}
