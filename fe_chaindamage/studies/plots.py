@@ -20,9 +20,8 @@ from fe_chaindamage.studies import folder
 from fe_chaindamage.studies.files import partial_path
 from fe_chaindamage.studies.views import Record, View, read_frame, read_record
 
-_COLOURS = LinearSegmentedColormap.from_list(
-    "damage", ["#b4c9de", "#f7d774", "#ee8434", "#c0262d", "#3d0a1c"]
-)
+_SHADES = {0: "#a9c4de", 0.12: "#fbf0c2", 0.3: "#f7c65a", 0.55: "#ee7a30", 0.8: "#b8222c", 1: "#3d0a1c"}
+_COLOURS = LinearSegmentedColormap.from_list("damage", list(_SHADES.items()))
 _CURVE, _ACCENT, _FAINT, _OUTLINE = "#1f4e79", "#c0262d", "#d5d9de", "#33404d"
 _MARGIN = 0.04  # of a view's larger side
 _MAX_FRAMES = 80  # keeps a film within a few seconds and about a megabyte
@@ -39,16 +38,17 @@ def plot_results(directory: str | PathLike[str]) -> Path:
 
 def results_figure(record: Record) -> Figure:
     """The figure of `plot_results`."""
-    time, index = record.frames[-1]
+    (time, index), end = record.frames[-1], record.history["time"][-1]  # they differ after a kill
     frame = read_frame(index)
     views = {"reference": frame.reference_view(), "deformed": frame.deformed_view()}
     figure, curve, shapes = _layout(record, [_bounds([view]) for view in views.values()])
     for axes, (title, view) in zip(shapes, views.items(), strict=True):
         _draw_view(axes, view)
-        axes.set_title(title)
-    shapes[0].add_collection(LineCollection(list(views["reference"].outline), color=_OUTLINE, linewidth=0.8))
+        axes.set_title(title if time == end else f"{title}\nat time {time:.4g}")
+    outline = read_frame(_most_open(record)).reference_view().outline
+    shapes[0].add_collection(LineCollection(list(outline), color=_OUTLINE, linewidth=0.8))
     _draw_curve(curve, record)
-    curve.set_title(f"{record.summary['status']} at time {time:.4g}")
+    curve.set_title(f"{record.summary['status']} at time {end:.4g}")
     return figure
 
 
@@ -91,6 +91,12 @@ def animate_results(directory: str | PathLike[str]) -> Path:
     first.save(partial_path(path), "GIF", save_all=True, append_images=rest, duration=durations, loop=0)
     os.replace(partial_path(path), path)
     return path
+
+
+def _most_open(record: Record) -> Path:
+    """The frame of the largest displacement. In one that is unloaded, a slit cannot be told from solid."""
+    times, indices = zip(*record.frames, strict=True)
+    return indices[np.interp(times, record.history["time"], np.abs(record.history["displacement"])).argmax()]
 
 
 def _frames_to_show(record: Record) -> list[tuple[float, Path]]:

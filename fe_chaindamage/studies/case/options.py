@@ -12,7 +12,12 @@ _PETSC_WORD = re.compile(r"[\w.,+-]*")  # PETSc reads what follows a colon as a 
 
 
 def read_settings(solver: Table) -> Settings:
-    getters = {bool: solver.flag, int: solver.integer, float: solver.number, str: solver.text}
+    getters: dict[type, Any] = {
+        bool: solver.flag,
+        int: solver.integer,
+        float: solver.number,
+        str: solver.text,
+    }
     kinds = {f.name: type(f.default) for f in dataclasses.fields(Settings) if f.name != "petsc_options"}
     solver.allow(*kinds, "petsc")
     given: dict[str, Any] = {key: getters[kind](key) for key, kind in kinds.items() if key in solver}
