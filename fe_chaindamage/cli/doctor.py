@@ -153,9 +153,9 @@ def _compiler() -> str:
     if not (headers / "Python.h").is_file():
         package = f"python{sysconfig.get_python_version()}-dev"
         raise _Fault(f"Python.h is not in {headers}; on Debian or Ubuntu, run `apt-get install {package}`")
+    # No source is piped in: PETSc would abort on the SIGPIPE from a compiler that quits at once.
     trial = subprocess.run(
-        [*command, f"-I{headers}", "-c", "-x", "c", "-o", os.devnull, "-"],
-        input="#include <Python.h>\n",
+        [*command, f"-I{headers}", "-include", "Python.h", "-fsyntax-only", "-x", "c", os.devnull],
         capture_output=True,
         text=True,
         errors="replace",
