@@ -1,7 +1,8 @@
 """Load and unload a square, further each time: mpirun -n 2 python demos/cyclic.py
 
-The grips slide, and the square is no larger than the damage length, so the field stays uniform
-through softening. The force is then the nominal stress of the point-wise law, in units of N0 kT.
+The grips slide. The square is much smaller than the damage length, so it cannot tear, and one row of
+cells high, so it cannot shear. The field therefore stays uniform through softening, and the force is the
+nominal stress of the point-wise law, in units of N0 kT.
 """
 
 import argparse
@@ -16,7 +17,7 @@ parser.add_argument("--overwrite", action="store_true", help="replace earlier re
 args = parser.parse_args()
 studies.exit_on_error()
 
-square = studies.rectangle(width=1, height=1, divisions=4)
+square = studies.rectangle(width=1, height=1, divisions=(8, 1))
 
 chain = fc.Chain(
     segments=10, kuhn_length=0.6e-9, bonds_per_segment=5, max_force=7e-9, dissociation_energy=145
@@ -30,7 +31,7 @@ grips = [
     fem.Displacement(square.boundary("top"), y=[stretch - 1 for stretch in stretches]),
 ]
 
-problem = fem.Problem(square.mesh, material, grips, regularization=fem.Variational(length=1))
+problem = fem.Problem(square.mesh, material, grips, regularization=fem.Variational(length=10))
 directory = args.output or studies.fresh_directory("results/cyclic")
 result = studies.run(problem, directory, overwrite=args.overwrite, inputs=vars(args))
 

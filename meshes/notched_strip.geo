@@ -33,7 +33,19 @@ Field[1].YMax = height / 2 + 2.5 * length;
 Field[1].ZMin = -far;
 Field[1].ZMax = far;
 Field[1].Thickness = (far - fine) / 0.25;
-Background Field = 1;
+
+// The field is singular at the tip, and the peak force depends on the cells there.
+Field[2] = Distance;
+Field[2].PointsList = {6};
+Field[3] = Threshold;
+Field[3].InField = 2;
+Field[3].SizeMin = fine / 4;
+Field[3].SizeMax = far;
+Field[3].DistMin = 0;
+Field[3].DistMax = (far - fine / 4) / 0.25;
+Field[4] = Min;
+Field[4].FieldsList = {1, 3};
+Background Field = 4;
 Mesh.Algorithm = 6;
 Mesh.MeshSizeFromPoints = 0;
 Mesh.MeshSizeExtendFromBoundary = 0;

@@ -37,3 +37,11 @@ def mpirun(mpi_command):
         return subprocess.run(command, cwd=cwd, capture_output=True, text=True, stdin=subprocess.DEVNULL)
 
     return run
+
+
+@pytest.fixture(scope="session")
+def paper_chain():
+    """The chain of the paper's network examples."""
+    import fe_chaindamage as fc
+
+    return fc.Chain(10, 0.6e-9, 5, 7e-9, 145)

@@ -1,0 +1,1 @@
+"""The law in other packages. Each module needs its own optional extra."""

@@ -93,7 +93,7 @@ def _splines(samples: Array) -> tuple[CubicHermiteSpline, CubicHermiteSpline]:
     return CubicHermiteSpline(x, slope, curvature), CubicHermiteSpline(x, log_hazard, hazard_slope)
 
 
-def _misses(samples: Array, exact: Array) -> Array:
+def _misses(samples: Array, exact: Array) -> np.ndarray:
     """Which of the exact midpoints the splines through `samples` miss."""
     slope_spline, hazard_spline = _splines(samples)
     x, slope, curvature, log_hazard, hazard_slope = exact

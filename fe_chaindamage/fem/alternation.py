@@ -12,6 +12,9 @@ from fe_chaindamage.fem.equilibrium import Equilibrium
 from fe_chaindamage.fem.problem import Settings
 
 _MAX_NEWTON_STEPS = 60  # in a row, at one damage
+_FAST_CONVERGENCE = 0.05  # after a step that cuts the error this much, the matrix has hardly changed
+_PASSING_SHARE = 0.1  # of the last change: the tolerance of a damage solve on the way
+_CLOSING_SHARE = 1e-3  # of the damage tolerance: that of the last solve, which makes a uniform field exact
 _FIRST_PASS_ERROR = 1e-2  # a prediction must be this near to equilibrium before it may drive damage
 
 
@@ -49,14 +52,15 @@ class Alternation:
         settings, equilibrium = self._settings, self._equilibrium
         owned = np.concatenate([np.repeat(f.volumes > 0, f.values.shape[1]) for f in self._fields])
         accelerator = Accelerator(self._body.comm, owned)
-        error, change = self._balance(_FIRST_PASS_ERROR), 0.0
+        error, change = self._balance(_FIRST_PASS_ERROR), _FIRST_PASS_ERROR
         for _ in range(settings.max_passes):
             self.passes += 1
-            current, tolerance = self.damage, max(settings.damage_tolerance, 0.1 * change)
+            current, closing = self.damage, change <= settings.damage_tolerance
+            tolerance = _CLOSING_SHARE * settings.damage_tolerance if closing else _PASSING_SHARE * change
             proposed = np.concatenate([field.solve(tolerance).ravel() for field in self._fields])
             change = self._body.largest((proposed - current) * owned)
             if change <= settings.damage_tolerance:
-                confirmed = error <= settings.tolerance and tolerance == settings.damage_tolerance
+                confirmed = error <= settings.tolerance and closing
                 self.assign(proposed)
                 error = self._balance(settings.tolerance)
                 if confirmed:
@@ -70,11 +74,12 @@ class Alternation:
         raise ConvergenceError(f"damage still changed by {change:.1e} after {settings.max_passes} passes")
 
     def _balance(self, tolerance: float) -> float:
+        error = 0.0
         for _ in range(_MAX_NEWTON_STEPS):
-            error = self._equilibrium.assess()
+            previous, error = error, self._equilibrium.assess()
             if error <= tolerance:
                 return error
-            self._equilibrium.improve()
+            self._equilibrium.improve(keep_matrix=error < _FAST_CONVERGENCE * previous)
         raise ConvergenceError(f"the residual was still {error:.1e} after {_MAX_NEWTON_STEPS} Newton steps")
 
     def _take_a_full_step(self) -> None:

@@ -64,6 +64,7 @@ class Body:
         self.space = dolfinx.fem.functionspace(mesh, element)
         self.w = dolfinx.fem.Function(self.space)
         self.test, self.trial = ufl.TestFunction(self.space), ufl.TrialFunction(self.space)
+        self.p: Any
         self.u, self.p = ufl.split(self.w) if mixed else (self.w, None)
         self.v = ufl.split(self.test)[0] if mixed else self.test
         self.owned = self.space.dofmap.index_map.size_local * self.space.dofmap.index_map_bs
@@ -88,7 +89,7 @@ class Body:
 
     @cached_property
     def convex_stiffness(self) -> dolfinx.fem.Form:
-        """The chains' energy is convex in F, so without the constraint's curvature a step is always downhill."""
+        """The chains' energy is convex in F, so without the constraint's curvature a step is downhill."""
         form = sum(self._material_stiffness(region) for region in self.regions)
         vary = [partial(_vary, self.w, direction) for direction in (self.trial, self.test)]
         for region in self.regions:
@@ -111,9 +112,9 @@ class Body:
             if not region.law.respond(region.damage, tangent):
                 energy = np.inf
                 break
-            energy += region.volumes @ region.law.energy
+            energy += float(region.volumes @ region.law.energy)
             if region.volumetric:
-                energy += region.volumes @ region.volumetric.lagrangian()
+                energy += float(region.volumes @ region.volumetric.lagrangian())
         return self.comm.allreduce(float(energy))
 
     def internal_force(self) -> Array:

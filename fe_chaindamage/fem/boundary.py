@@ -86,7 +86,7 @@ class Boundary:
         return force
 
     def read(self, channel: Channel, residual: Array) -> tuple[float, float]:
-        """The channel's displacement and force. Under a load, they are the mean motion and load times area."""
+        """The channel's displacement and force. Under a load: the mean motion, and load times area."""
         body, value = self._body, value_at(channel.history, self.time)
         if channel.shape is None:
             return value, body.comm.allreduce(float(residual[channel.dofs].sum()))

@@ -20,8 +20,8 @@ class StepControl:
     barrier: float | None = None
 
     def next_time(self, time: float) -> float:
-        position = time * self.steps
-        return min(position + 0.5**self.level, math.floor(position + _ROUND_OFF) + 1) / self.steps
+        position = round(time * self.steps * 2**_DEEPEST_LEVEL) / 2**_DEEPEST_LEVEL
+        return min(position + 0.5**self.level, math.floor(position) + 1) / self.steps
 
     def may_refine(self, finely: bool) -> bool:
         return self.level < (_FINE_LEVEL if finely else _SAW_TOOTH_LEVEL)

@@ -84,25 +84,30 @@ class Equilibrium:
         self._x[:] = target + self._solve(body.stiffness, lifted.array[: body.owned] - self.residual)
         body.deform()
 
-    def improve(self) -> float:
+    def improve(self, keep_matrix: bool = False) -> float:
         """One Newton step. Returns the share of it that the line search took."""
         try:
-            return self._search(self._solve(self.body.stiffness, -self.residual))
+            return self._search(self._solve(None if keep_matrix else self.body.stiffness, -self.residual))
         except ConvergenceError:
             self.assess()
             self.linear.discard_factors()
             return self._search(self._solve(self.body.convex_stiffness, -self.residual))
 
-    def _solve(self, stiffness: dolfinx.fem.Form, force: Array) -> Array:
-        self._matrix.zeroEntries()
-        dolfinx.fem.petsc.assemble_matrix(self._matrix, stiffness, bcs=self.boundary.conditions)
-        for form in self.boundary.follower_stiffness:
-            dolfinx.fem.petsc.assemble_matrix(self._matrix, form, bcs=self.boundary.conditions, diag=0.0)
-        self._matrix.assemble()
+    def _solve(self, stiffness: dolfinx.fem.Form | None, force: Array) -> Array:
+        if stiffness is not None:
+            self._assemble(stiffness)
         return self.linear.solve(force * self.boundary.free, _LINEAR_TOLERANCE) * self.boundary.free
 
+    def _assemble(self, stiffness: dolfinx.fem.Form) -> None:
+        self._matrix.zeroEntries()
+        for form in (stiffness, *self.boundary.follower_stiffness):
+            dolfinx.fem.petsc.assemble_matrix(self._matrix, form, bcs=self.boundary.conditions)
+            # DOLFINx ends by inserting the constrained diagonal, after which PETSc ignores additions.
+            self._matrix.assemble(PETSc.Mat.AssemblyType.FLUSH)
+        self._matrix.assemble()
+
     def _search(self, step: Array) -> float:
-        """Armijo's rule on the potential. With a pressure field, that is the Lagrangian at the new pressure."""
+        """Armijo's rule on the potential. With a pressure, that is the Lagrangian at its new value."""
         body, start, energy, residual = self.body, self._x.copy(), self._energy, self.residual
         motion, pressure_step = step * body.is_displacement, step * ~body.is_displacement
         if body.kinematics.mixed:

@@ -28,7 +28,7 @@ def direct_options(symmetric: bool) -> dict[str, object]:
 
 
 def small_cholesky_options() -> dict[str, object]:
-    """PETSc's own serial factors. On small 2D meshes they cost what MUMPS's do, and apply five times faster."""
+    """PETSc's own serial factors. On small 2D meshes they cost what MUMPS's do, and apply much faster."""
     ordering = "metisnd" if PETSc.Sys.hasExternalPackage("metis") else "qmd"
     return {"ksp_type": "preonly", "pc_type": "cholesky", "pc_factor_mat_ordering_type": ordering}
 
@@ -44,26 +44,34 @@ class LinearSolver:
         self.ksp.setOperators(matrix)
         self.ksp.setOptionsPrefix(next(_prefixes))
         self._options = {name.lstrip("-"): value for name, value in options.items()}
-        self._has_solved = False
+        self._factored: int | None = None  # PETSc's count of changes to the matrix, at the last solve
         with shared_errors(matrix.comm.tompi4py()), self._options_in_force():
             self.ksp.setFromOptions()
 
     def solve(self, b: Array, tolerance: float) -> Array:
-        """Solve with the matrix as it is now. `tolerance` is relative, and the user's ksp_rtol overrides it."""
+        """Solve with the matrix as it is now. The user's ksp_rtol overrides the relative `tolerance`."""
         if "ksp_rtol" not in self._options:
             self.ksp.setTolerances(rtol=tolerance)
         self._b.array[:] = b
-        if self._has_solved:
+        if self._factored is not None:
             self.ksp.solve(self._b, self._x)
         else:
             with self._options_in_force():  # factors and inner solvers read theirs on first use
                 self.ksp.solve(self._b, self._x)
-            self._has_solved = True
-        self.factorizations += self.ksp.pc.type in ("lu", "cholesky")
+        direct = self.ksp.pc.type in ("lu", "cholesky")
+        self.factorizations += direct and self._factored != self.matrix.stateGet()
+        self._factored = self.matrix.stateGet()
         self.iterations += self.ksp.its
         if self.ksp.reason < 0:
             reasons = {v: k for k, v in vars(PETSc.KSP.ConvergedReason).items() if isinstance(v, int)}
-            raise ConvergenceError(f"the linear solver failed ({reasons.get(self.ksp.reason)})")
+            failure = ConvergenceError(f"the linear solver failed ({reasons.get(self.ksp.reason)})")
+            if direct:  # MUMPS cannot go on from a failed factorisation
+                self.ksp.pc.reset()
+                self.ksp.pc.setFailedReason(PETSc.PC.FailedReason.NOERROR)
+                self.ksp.setOperators(self.matrix)
+                self._factored = None
+                self.discard_factors()
+            raise failure
         return self._x.array_r.copy()
 
     def discard_factors(self) -> None:

@@ -80,7 +80,7 @@ class QuadratureMaterial:
 
     @property
     def stress(self) -> Any:
-        """First Piola stress of the chains, shaped like F. It holds no pressure, so it is not zero at rest."""
+        """First Piola stress of the chains, shaped like F. Having no pressure, it is not zero at rest."""
         P, size = self._law.stress, range(self._size)
         return ufl.as_matrix([[P[i, j] for j in size] for i in size])
 

@@ -11,7 +11,8 @@ import numpy as np
 
 from fe_chaindamage._arrays import Array, Indices
 from fe_chaindamage.fem.control import StepControl
-from fe_chaindamage.fem.solver import Progress, Solver, Step
+from fe_chaindamage.fem.ledger import Step
+from fe_chaindamage.fem.solver import Progress, Solver
 
 
 def export_state(solver: Solver) -> tuple[dict[str, Any], Array]:

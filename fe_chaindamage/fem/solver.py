@@ -1,50 +1,28 @@
 """Follows a problem through its load history, one converged step at a time."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 from functools import cached_property
 
-from mpi4py import MPI
-
-import dolfinx
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fe_chaindamage._arrays import Array, Indices
+from fe_chaindamage._arrays import Array
 from fe_chaindamage.errors import ChainDamageError, ConvergenceError, InputError
 from fe_chaindamage.fem.alternation import Alternation
 from fe_chaindamage.fem.body import Body
 from fe_chaindamage.fem.boundary import Boundary
 from fe_chaindamage.fem.control import StepControl
-from fe_chaindamage.fem.damage import damage_field
+from fe_chaindamage.fem.damage import cracked_cells, damage_field
 from fe_chaindamage.fem.equilibrium import Equilibrium
 from fe_chaindamage.fem.fields import FieldReader, Fields
 from fe_chaindamage.fem.j_integral import energy_release_rate
+from fe_chaindamage.fem.ledger import BALANCE_TOLERANCE, Ledger, Step
 from fe_chaindamage.fem.problem import MAX_STEPS, Problem, Settings
 
-_BALANCE_TOLERANCE = 1e-3  # of a step's work; it also keeps a smooth peak within 0.15 %
-_NEGLIGIBLE_WORK = 1e-2  # a step that does less than this share of the work so far is judged as if it did
-_JUMP_LOSS = 0.1  # of its dissipation; a step that loses more is a jump even if its passes contracted
 _FORCE_DROP = 0.03  # within one step, this marks an instability to be located
-_NEAR_PEAK = 0.9
-_SEPARATED_FORCE = 0.01  # of the peak
-_SEVERED = 0.05  # the share of its chains that a point has left in its weakest direction
-_DAMAGING = 1e-3  # growth of damage in one step that is more than solver tolerance
-
-
-@dataclass(frozen=True)
-class Step:
-    """A converged state. Energies are totals since the start."""
-
-    time: float = 0.0
-    displacement: float = 0.0  # of the moved boundary
-    force: float = 0.0
-    damage_max: float = 0.0
-    stored_energy: float = 0.0
-    dissipated_energy: float = 0.0
-    external_work: float = 0.0
-    jump_energy: float = 0.0  # lost in unstable steps; in a real specimen, to waves and heat
-    reactions: dict[str, float] = field(default_factory=dict)  # by boundary and axis, as "top_y"
+_NEAR_PEAK = 0.9  # of the highest force so far
+_SEPARATED_FORCE = 0.01  # of the peak; under a load, of the secant stiffness
 
 
 @dataclass
@@ -53,7 +31,7 @@ class Progress:
 
     step: Step
     control: StepControl
-    last_interval: float = 0.0  # zero if the last step is no guide to the next
+    extrapolate: bool = False  # whether the last step is a guide to the next
     peak_force: float = 0.0
     farthest: float = 0.0  # the largest displacement so far
     largest_force_norm: float = 0.0
@@ -76,8 +54,9 @@ class Solver:
         self._body = body = Body(problem)
         self._boundary = Boundary(body)
         self._equilibrium = Equilibrium(body, self._boundary, self.settings)
-        cracked = _cracked_cells(problem)
+        cracked = cracked_cells(problem)
         self._fields = [damage_field(region, problem.regularization, cracked) for region in body.regions]
+        self._ledger = Ledger(self._equilibrium, self._fields)
         self._alternation = Alternation(self._equilibrium, self._fields, self.settings)
 
         body.deform()
@@ -87,7 +66,7 @@ class Solver:
         self._w, self._damage_rate = body.w.x.array.copy(), np.zeros_like(self._alternation.damage)
         self._w_rate = np.zeros_like(self._w)
         self._commit()
-        self._progress.step = self._measure(0.0)
+        self._progress.step = self._ledger.measure(Step())
 
     @property
     def step(self) -> Step:
@@ -138,17 +117,16 @@ class Solver:
         self._commit()
 
     def _advance(self, on_pass: Callable[[], None]) -> None:
-        progress, old, control = self._progress, self.step, self._progress.control
+        """Try ever shorter steps until one is accepted."""
+        old, control, adaptive = self.step, self._progress.control, self.settings.adaptive
         while True:
             time = control.next_time(old.time)
-            may_refine = self.settings.adaptive and control.may_refine(self._near_peak(old))
+            may_refine = adaptive and control.may_refine(self._near_peak())
             try:
                 stable = self._solve_at(time, may_refine, on_pass)
-                new = self._measure(time)
-                error, new = self._audit(old, new, stable)
-                may_refine = may_refine or (self.settings.adaptive and control.may_refine(stable))
-                if error <= _BALANCE_TOLERANCE or not may_refine:
-                    break
+                error, new = self._ledger.audit(old, self._ledger.measure(old), stable)
+                if error <= BALANCE_TOLERANCE or not (may_refine or adaptive and control.may_refine(stable)):
+                    return self._accept(new, error)
                 control.halve(old.time, time)
             except _ForceDropped:
                 control.halve(old.time, time, force_dropped=True)
@@ -160,104 +138,74 @@ class Solver:
                         f"(displacement {old.displacement:.6g}, force {old.force:.6g}): {failure}"
                     ) from None
                 control.halve(old.time, time)
-                progress.last_interval = 0.0
+                self._progress.extrapolate = False
             except ChainDamageError:
                 self._restore()
                 raise
             self._restore()
 
-        jumped = new.jump_energy != old.jump_energy
-        progress.last_interval = 0.0 if jumped or time % 1 == 0 else time - old.time
-        self._w_rate = (self._body.w.x.array - self._w) / (time - old.time)
-        self._damage_rate = (self._alternation.damage - self._alternation.committed) / (time - old.time)
-        self._commit()
-        progress.step = new
-        progress.peak_force = max(progress.peak_force, abs(new.force))
-        progress.farthest = max(progress.farthest, abs(new.displacement))
-        progress.largest_force_norm = self._equilibrium.largest_force
-        progress.separated = self._has_separated(new)
-        # The relative error goes with the square of the step. After a jump it says nothing.
-        easy = not self.settings.adaptive or jumped or error < _BALANCE_TOLERANCE / 4
-        control.accept(time, easy, self._near_peak(new))
-
     def _solve_at(self, time: float, may_refine: bool, on_pass: Callable[[], None]) -> bool:
         """Converge at `time`. Returns whether the passes contracted all the way."""
-        body, old = self._body, self.step
+        body, interval = self._body, time - self.step.time
         self._boundary.set_time(time)
-        if self._progress.last_interval:
-            body.w.x.array[:] = self._w + (time - old.time) * self._w_rate
+        if self._progress.extrapolate:
+            body.w.x.array[:] = self._w + interval * self._w_rate
             self._boundary.prescribe(body.w.x.array)
-            self._alternation.assign(self._alternation.committed + (time - old.time) * self._damage_rate)
+            self._alternation.assign(self._alternation.committed + interval * self._damage_rate)
             body.deform()
-        elif any(c.prescribes_displacement and c.history.any() for c in self._boundary.channels):
+        elif self._boundary.main.prescribes_displacement:
             self._equilibrium.follow_boundary()
 
         def watch() -> None:
             on_pass()
-            displacement, force = self._boundary.read(self._boundary.main, self._equilibrium.residual)
-            if not self._boundary.main.prescribes_displacement:
-                if (
-                    abs(force * old.displacement) < _SEPARATED_FORCE * abs(old.force * displacement)
-                    and self._damaging()
-                ):
-                    raise ConvergenceError(
-                        "the load exceeds what the body can carry; prescribe a displacement instead"
-                    )
-            elif may_refine and abs(displacement) >= abs(old.displacement):
-                if abs(force) < (1 - _FORCE_DROP) * abs(old.force) and self._damaging():
-                    raise _ForceDropped
+            self._check_for_collapse(may_refine)
 
         stable = self._alternation.solve(watch)
-        if not self._boundary.main.prescribes_displacement:
-            watch()
+        self._check_for_collapse(may_refine=False)
         if body.comm.allreduce(sum(r.volumetric.holds_inverted_cell() for r in body.regions if r.volumetric)):
             raise ConvergenceError("an intact cell turned inside out; refine the mesh where it distorts")
         return stable
 
-    def _measure(self, time: float) -> Step:
-        body, boundary, old, residual = self._body, self._boundary, self.step, self._equilibrium.residual
-        reactions: dict[str, float] = {}
-        for channel in boundary.channels:
-            if channel.prescribes_displacement:
-                name = f"{channel.load.on.name}_{channel.axis}"
-                reactions[name] = reactions.get(name, 0.0) + boundary.read(channel, residual)[1]
-        motion = (body.w.x.array - self._w)[: body.owned]
-        released = sum(r.volumes @ r.volumetric.released() for r in body.regions if r.volumetric)
-        dissipated = self._dissipated() - self._dissipated_before + body.comm.allreduce(float(released))
-        worst = [f.values[f.volumes > 0] @ f.region.law.tabulated.families.weights for f in self._fields]
-        return Step(
-            time,
-            *boundary.read(boundary.main, residual),
-            damage_max=min(body.largest(np.concatenate(worst)), 1.0),
-            stored_energy=body.stored_energy(),
-            dissipated_energy=old.dissipated_energy + dissipated,
-            external_work=old.external_work + body.dot(self._applied + self._equilibrium.applied, motion) / 2,
-            jump_energy=old.jump_energy,
-            reactions=reactions,
-        )
+    def _check_for_collapse(self, may_refine: bool) -> None:
+        """End a step early once it is sure to be rejected, rather than follow a crack across the body."""
+        main, old = self._boundary.main, self.step
+        displacement, force = map(abs, self._boundary.read(main, self._equilibrium.residual))
+        if main.prescribes_displacement:
+            dropped = displacement >= abs(old.displacement) and force < (1 - _FORCE_DROP) * abs(old.force)
+            if may_refine and dropped and self._ledger.is_damaging():
+                raise _ForceDropped
+        else:
+            gave_way = force * abs(old.displacement) < _SEPARATED_FORCE * abs(old.force) * displacement
+            if gave_way and self._ledger.is_damaging() and self._ledger.has_severed_point():
+                raise ConvergenceError(
+                    "the load exceeds what the body can carry; prescribe a displacement instead"
+                )
 
-    def _audit(self, old: Step, new: Step, stable: bool) -> tuple[float, Step]:
-        """The step's relative energy imbalance, and the step with any jump booked."""
-        work, dissipated = (
-            new.external_work - old.external_work,
-            new.dissipated_energy - old.dissipated_energy,
+    def _accept(self, new: Step, error: float) -> None:
+        progress, old = self._progress, self.step
+        jumped, interval = new.jump_energy != old.jump_energy, new.time - old.time
+        self._w_rate = (self._body.w.x.array - self._w) / interval
+        self._damage_rate = (self._alternation.damage - self._alternation.committed) / interval
+        self._commit()
+        progress.step, progress.extrapolate = new, not jumped and new.time % 1 != 0
+        progress.peak_force = max(progress.peak_force, abs(new.force))
+        progress.farthest = max(progress.farthest, abs(new.displacement))
+        # A low force is not enough: unloading gives one, and so does a micro-sphere between two humps.
+        progress.separated = (
+            abs(new.force) < _SEPARATED_FORCE * progress.peak_force
+            and abs(new.displacement) == progress.farthest
+            and self._ledger.has_severed_point()
         )
-        lost = work - dissipated - (new.stored_energy - old.stored_energy)
-        floor = self._body.volume * self._body.regions[0].law.modulus * 1e-6
-        scale = max(abs(work), dissipated, _NEGLIGIBLE_WORK * abs(new.external_work), floor)
-        unstable = not stable or lost > _JUMP_LOSS * dissipated
-        if unstable and lost > 2 * _BALANCE_TOLERANCE * scale and self._damaging():
-            new = replace(new, jump_energy=old.jump_energy + lost)
-        return abs(lost) / scale, new
+        # The relative error goes with the square of the step. After a jump it says nothing.
+        easy = not self.settings.adaptive or jumped or error < BALANCE_TOLERANCE / 4
+        progress.control.accept(new.time, easy, self._near_peak())
 
     def _commit(self) -> None:
         self._alternation.commit()
-        for region in self._body.regions:
-            if region.volumetric:
-                region.volumetric.commit()
+        self._ledger.commit()
         self._w = self._body.w.x.array.copy()
-        self._applied, self._dissipated_before = self._equilibrium.applied, self._dissipated()
-        self._equilibrium.largest_force = max(self._equilibrium.largest_force, float(self._equilibrium.force))
+        largest = max(self._equilibrium.largest_force, float(self._equilibrium.force))
+        self._equilibrium.largest_force = self._progress.largest_force_norm = largest
 
     def _restore(self) -> None:
         self._boundary.set_time(self.step.time)
@@ -266,41 +214,5 @@ class Solver:
         self._body.deform()
         self._equilibrium.assess()
 
-    def _dissipated(self) -> float:
-        return self._body.comm.allreduce(sum(damage.dissipated_energy() for damage in self._fields))
-
-    def _damaging(self) -> bool:
-        return self._body.largest(self._alternation.damage - self._alternation.committed) > _DAMAGING
-
-    def _near_peak(self, step: Step) -> bool:
-        return abs(step.force) >= _NEAR_PEAK * self._progress.peak_force
-
-    def _has_separated(self, step: Step) -> bool:
-        """A low force is not enough: unloading gives one, and so does a micro-sphere between two humps."""
-        progress = self._progress
-        if (
-            abs(step.force) >= _SEPARATED_FORCE * progress.peak_force
-            or abs(step.displacement) < progress.farthest
-        ):
-            return False
-        weakest = 1.0
-        for region in self._body.regions:
-            families, rest = region.law.tabulated.families, region.law.tabulated.rest_stretch2
-            share = 3 * families.weights / rest * (1 - region.damage)
-            surviving = np.einsum("pf,fij->pij", share, families.structure)
-            weakest = min(weakest, np.linalg.eigvalsh(surviving).min(initial=1.0))
-        return self._body.comm.allreduce(float(weakest), op=MPI.MIN) < _SEVERED
-
-
-def _cracked_cells(problem: Problem) -> Indices:
-    """The cells of the initial crack. A line or surface breaks every cell that touches it."""
-    topology, cells = problem.mesh.topology, [np.empty(0, dtype=np.int32)]
-    for part in problem.initial_crack:
-        if part.dim == topology.dim:
-            cells.append(part.entities)
-        else:
-            space = dolfinx.fem.functionspace(problem.mesh, ("Lagrange", 1))
-            topology.create_connectivity(part.dim, topology.dim)
-            vertices = dolfinx.fem.locate_dofs_topological(space, part.dim, part.entities)
-            cells.append(np.flatnonzero(np.isin(space.dofmap.list, vertices).any(axis=1)))
-    return np.concatenate(cells)
+    def _near_peak(self) -> bool:
+        return abs(self.step.force) >= _NEAR_PEAK * self._progress.peak_force

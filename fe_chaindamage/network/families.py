@@ -99,7 +99,7 @@ class TabulatedFamilies:
     def chain_values(self, stretch2: Array) -> ChainValues:
         """The tabulated chain at squared stretches of shape (points, families)."""
         out = np.empty((4, *stretch2.shape))
-        kernels.evaluate_chains(self.law, np.require(stretch2, float, "CW"), out)
+        kernels.evaluate_chains(self.law, np.require(stretch2, float, ["C", "W"]), out)
         return ChainValues(*out)
 
     def driven_damage(self, stretch: Array, old: Array) -> tuple[Array, Array]:

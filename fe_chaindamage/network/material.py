@@ -1,6 +1,6 @@
 """The point-wise law that every network shares."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -98,30 +98,16 @@ class Material:
             stretch = self._per_family("nonlocal_stretch", nonlocal_stretch, n)
             old, field_slope = self._tabulated.driven_damage(stretch, old)
 
-        out = kernels.Output(
-            stress=np.empty((n, 9)),
-            tangent=np.empty((n if tangent else 0, 81)),
-            energy=np.empty(n),
-            total_damage=np.empty(n),
-            damage=np.empty(old.shape),
-            stretch2=_SKIPPED,
-            chain_energy=_SKIPPED,
-        )
-        options = kernels.Options(field_slope is None, float(self.modulus), 0.0, 0.0)
-        bad = kernels.evaluate_network(self._tabulated.law, _FULL, F.reshape(n, 9), old, options, out)
-        if bad >= 0:
-            finite_array("F", F)
-            raise InputError(f"det F must be positive, but is {np.linalg.det(F[bad]):.3g} at point {bad}")
-        coupling = None
-        if field_slope is not None and tangent:
-            factor = -self.families.weights * field_slope
-            coupling = factor[..., None, None] * self.drivers(F).energy_gradient
-        stress, moduli = out.stress.reshape(n, 3, 3), out.tangent.reshape(-1, 3, 3, 3, 3)
-        return Response(stress, moduli, out.total_damage, out.energy, State(out.damage), coupling)
+        response = self._respond(F, old, tangent, grow=field_slope is None)
+        if field_slope is None or not tangent:
+            return response
+        factor = -self.families.weights * field_slope
+        return replace(response, coupling=factor[..., None, None] * self.drivers(F).energy_gradient)
 
     def drivers(self, F: ArrayLike) -> Drivers:
         """Each family's stretch, undamaged energy and scission probability, with their derivatives."""
-        F = finite_array("F", _deformation_gradients(F))
+        F = _deformation_gradients(F)
+        _require_admissible(F)
         stretch2 = self._tabulated.stretch2(F)
         values = self._tabulated.chain_values(stretch2)
         gradient = 2 * F[:, None] @ self.families.structure
@@ -132,8 +118,26 @@ class Material:
 
     def dissipated_energy(self, state: State) -> Array:
         """(n,) the energy per reference volume that scission has taken, on any path to `state`."""
-        damage = self._history(state, len(state.damage))
+        damage = self._history(state, len(getattr(state, "damage", ())))
         return self.modulus * self._dissipation.energy(damage) @ self.families.weights
+
+    def _respond(self, F: Array, old: Array, tangent: bool, grow: bool, residual: float = 0.0) -> Response:
+        n = len(F)
+        out = kernels.Output(
+            stress=np.empty((n, 9)),
+            tangent=np.empty((n if tangent else 0, 81)),
+            energy=np.empty(n),
+            total_damage=np.empty(n),
+            damage=np.empty(old.shape),
+            stretch2=_SKIPPED,
+            chain_energy=_SKIPPED,
+        )
+        options = kernels.Options(grow, float(self.modulus), residual, least_volume=0.0)
+        if kernels.evaluate_network(self._tabulated.law, _FULL, F.reshape(n, 9), old, options, out) >= 0:
+            _require_admissible(F)
+            raise InputError("det F must be positive and finite, but is lost to round-off or overflow")
+        stress, moduli = out.stress.reshape(n, 3, 3), out.tangent.reshape(-1, 3, 3, 3, 3)
+        return Response(stress, moduli, out.total_damage, out.energy, State(out.damage))
 
     def _history(self, state: State, n: int) -> Array:
         if not isinstance(state, State):
@@ -143,7 +147,7 @@ class Material:
                 f"the state holds damage of shape {np.shape(state.damage)}, "
                 f"but there are {n} points and {len(self.families)} chain families"
             )
-        return _require_fraction("the state's damage", np.require(state.damage, float, "CW"))
+        return _require_fraction("the state's damage", np.require(state.damage, float, ["C", "W"]))
 
     def _per_family(self, name: str, values: ArrayLike, n: int) -> Array:
         array, shape = finite_array(name, values), (n, len(self.families))
@@ -153,10 +157,20 @@ class Material:
 
 
 def _deformation_gradients(F: ArrayLike) -> Array:
-    array = np.require(F, float, "CW")
+    try:
+        array = np.require(F, float, ["C", "W"])
+    except (TypeError, ValueError):
+        raise InputError("F must be an array of numbers, of shape (n, 3, 3)") from None
     if array.shape[1:] != (3, 3):
         raise InputError(f"F must have shape (n, 3, 3), not {array.shape}")
     return array
+
+
+def _require_admissible(F: Array) -> None:
+    volumes = np.linalg.det(finite_array("F", F))
+    if (volumes <= 0).any():
+        bad = int(np.argmax(volumes <= 0))
+        raise InputError(f"det F must be positive, but is {volumes[bad]:.3g} at point {bad}")
 
 
 def _require_fraction(name: str, values: Array) -> Array:

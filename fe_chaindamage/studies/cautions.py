@@ -41,7 +41,8 @@ class Cautions:
             ):
                 self._warn(
                     "the local law softens",
-                    "unless the field stays uniform, the result depends on the mesh; use a gradient regularization",
+                    "unless the field stays uniform, the result depends on the mesh; "
+                    "use a gradient regularization",
                 )
         elif new.damage_max > _MEANINGFUL_DAMAGE:
             regions = self._body.regions
@@ -57,8 +58,8 @@ class Cautions:
         if size > _COARSEST * length:
             self._warn(
                 "the mesh is too coarse for the damage length",
-                f"{which} a size of {size:.3g} against a length of {length:.3g}, so a crack will be too tough; "
-                "aim at a quarter of the length",
+                f"{which} a size of {size:.3g} against a length of {length:.3g}, "
+                "so a crack will be too tough; aim at a quarter of the length",
             )
 
     def _cell_sizes(self, points: QuadraturePoints) -> Array:

@@ -37,7 +37,7 @@ def fresh_directory(name: str | PathLike[str], *, comm: MPI.Comm = MPI.COMM_WORL
 
 
 def claim(directory: Path, resume: bool, overwrite: bool) -> bool:
-    """Check, before any work, that the run may write here. Returns whether there is a checkpoint to resume."""
+    """Check, before any work, that the run may write here. Returns whether it has a checkpoint."""
     if resume and overwrite:
         raise InputError("a run can resume earlier results or overwrite them, not both")
     try:

@@ -103,4 +103,5 @@ def _declare(tag: str, arrays: dict[str, Any]) -> str:
 
 
 def _vtk_file(kind: str, body: str) -> str:
-    return f'<?xml version="1.0"?>\n<VTKFile type="{kind}" version="0.1">\n<{kind}>\n{body}</{kind}>\n</VTKFile>\n'
+    head = f'<?xml version="1.0"?>\n<VTKFile type="{kind}" version="0.1">'
+    return f"{head}\n<{kind}>\n{body}</{kind}>\n</VTKFile>\n"

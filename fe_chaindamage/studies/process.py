@@ -37,7 +37,7 @@ def exit_on_error() -> None:
 
 @contextmanager
 def deferred_signals(comm: MPI.Comm) -> Iterator[Callable[[], None]]:
-    """Hold back SIGINT and SIGTERM. The collective check that this yields raises once any rank has had one."""
+    """Hold back SIGINT and SIGTERM. Yields a collective check, which raises once any rank has had one."""
     received = 0
 
     def note(number: int, frame: object) -> None:

@@ -14,7 +14,7 @@ import numpy as np
 from fe_chaindamage._arrays import Array
 from fe_chaindamage.environment import require_one_mpi_world
 from fe_chaindamage.errors import ConvergenceError, require_number
-from fe_chaindamage.fem import Problem, Settings, Solver
+from fe_chaindamage.fem import Problem, Settings, Solver, Step
 from fe_chaindamage.fem.parallel import on_first_rank
 from fe_chaindamage.studies import checkpoint, folder
 from fe_chaindamage.studies.cautions import Cautions
@@ -83,9 +83,7 @@ def run(
                     recorder.save_checkpoint()
                     last_checkpoint = time.monotonic()
         except (ConvergenceError, Interrupted) as error:
-            kept = (
-                f"results up to time {solver.step.time:.6g} are in {directory}, and --resume continues them"
-            )
+            kept = f"results up to time {solver.step.time:.6g} are in {directory} for --resume"
             failure = type(error)(f"{error}; {kept}")
         result = recorder.finish(failure)
     on_first_rank(comm, lambda: _draw(result.directory, plot, animate))
@@ -118,6 +116,7 @@ class _Recorder:
         inputs: Mapping[str, Any],
     ) -> None:
         self._started, self._printed = time.monotonic(), -np.inf
+        self._printed_step: Step | None = None
         self._comm, self._directory, self._quiet, self._inputs = problem.mesh.comm, directory, quiet, inputs
         self._problem, path = describe_problem(problem), directory / folder.CHECKPOINT
         resuming = on_first_rank(self._comm, lambda: folder.claim(directory, resume, overwrite))
@@ -179,9 +178,11 @@ class _Recorder:
         self.save_checkpoint()
         status = "failed" if failure else "separated" if self.solver.separated else "completed"
         summary = self._write_summary(status, str(failure or ""))
-        self._print_step()
+        if self._printed_step is not self.solver.step:
+            self._print_step()
         self._say(
-            f"{status}: peak force {summary['peak_force']:.6g}, dissipated energy {summary['dissipated_energy']:.6g}, "
+            f"{status}: peak force {summary['peak_force']:.6g}, "
+            f"dissipated energy {summary['dissipated_energy']:.6g}, "
             f"{len(self._rows) - 1} steps, {summary['wall_seconds']:.1f} s"
         )
         history = {name: np.array([row[name] for row in self._rows]) for name in self._rows[0]}
@@ -215,7 +216,8 @@ class _Recorder:
         return self._comm.bcast(summary)
 
     def _print_step(self) -> None:
-        step, self._printed = self.solver.step, time.monotonic()
+        step = self._printed_step = self.solver.step
+        self._printed = time.monotonic()
         self._say(
             f"{step.time:9.5f} {step.displacement:13.6g} {step.force:12.6g} "
             f"{step.damage_max:8.4f} {step.dissipated_energy:12.6g}"

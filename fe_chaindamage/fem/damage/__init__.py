@@ -1,11 +1,16 @@
 """The damage problem at a fixed deformation, in each regularization."""
 
+from mpi4py import MPI  # noqa: F401
+
+import dolfinx
+import numpy as np
+
 from fe_chaindamage._arrays import Indices
 from fe_chaindamage.fem.body import Region
 from fe_chaindamage.fem.damage.implicit import ImplicitGradientDamage
 from fe_chaindamage.fem.damage.local import DamageField, LocalDamage
 from fe_chaindamage.fem.damage.variational import VariationalDamage
-from fe_chaindamage.fem.problem import ImplicitGradient, Regularization, Variational
+from fe_chaindamage.fem.problem import ImplicitGradient, Problem, Regularization, Variational
 
 
 def damage_field(region: Region, regularization: Regularization, broken_cells: Indices) -> DamageField:
@@ -15,3 +20,18 @@ def damage_field(region: Region, regularization: Regularization, broken_cells: I
     if isinstance(regularization, ImplicitGradient):
         return ImplicitGradientDamage(region, broken_cells, regularization)
     return LocalDamage(region, broken_cells)
+
+
+def cracked_cells(problem: Problem) -> Indices:
+    """The cells of the initial crack. A line or surface breaks every cell that touches it."""
+    topology = problem.mesh.topology
+    cells: list[Indices] = [np.empty(0, dtype=np.int32)]
+    for part in problem.initial_crack:
+        if part.dim == topology.dim:
+            cells.append(part.entities)
+        else:
+            space = dolfinx.fem.functionspace(problem.mesh, ("Lagrange", 1))
+            topology.create_connectivity(part.dim, topology.dim)
+            vertices = dolfinx.fem.locate_dofs_topological(space, part.dim, part.entities)
+            cells.append(np.flatnonzero(np.isin(space.dofmap.list, vertices).any(axis=1)))
+    return np.concatenate(cells)

@@ -4,14 +4,12 @@ from mpi4py import MPI  # noqa: F401
 
 import dolfinx.fem.petsc
 import numpy as np
-import ufl
 from petsc4py import PETSc
 
 from fe_chaindamage._arrays import Array, Indices
 from fe_chaindamage.fem.body import Region
 from fe_chaindamage.fem.damage.local import LocalDamage
 from fe_chaindamage.fem.damage.vertices import Vertices
-from fe_chaindamage.fem.jit import compile_form
 from fe_chaindamage.fem.linear import LinearSolver, direct_options
 from fe_chaindamage.fem.problem import ImplicitGradient
 from fe_chaindamage.fem.quadrature import QuadratureField
@@ -29,12 +27,7 @@ class ImplicitGradientDamage(LocalDamage):
         self._vertices = vertices = Vertices(region)
         self._diffusivity = QuadratureField(region.points, 1)
         self._form = vertices.laplacian(self._diffusivity.function[0])
-        # Vertices outside the region need a diagonal entry too.
-        whole_mesh = compile_form(
-            ufl.TrialFunction(vertices.space) * ufl.TestFunction(vertices.space) * ufl.dx
-        )
-        self._matrix = dolfinx.fem.petsc.create_matrix(whole_mesh)
-        dolfinx.fem.petsc.assemble_matrix(self._matrix, whole_mesh).assemble()
+        self._matrix = vertices.matrix()
         self._matrix.setOption(PETSc.Mat.Option.SPD, True)
         self._mass = self._matrix.createVecLeft()
         self._mass.array[:] = np.where(vertices.volumes > 0, vertices.volumes, 1.0)[: vertices.owned]

@@ -14,6 +14,8 @@ import numpy as np
 from fe_chaindamage._arrays import Array, Indices
 from fe_chaindamage.network.compiled import inlined, kernel
 
+_LEAST_SLOPE = 0.05  # of Y(1); Y is flat where p_c jumps
+
 
 class Stencil(NamedTuple):
     """The owned rows of L, without their diagonal, in compressed form."""
@@ -65,10 +67,9 @@ def sweep(
     d: Array,
     intervals: Indices,
     awake: np.ndarray,
-    omega: float,
     tolerance: float,
 ) -> float:
-    """Visit each awake (family, vertex) once, and return the largest correction.
+    """Visit each awake (family, vertex) once, and return the largest estimate of the error.
 
     `d` and `lower` are (vertices, families); `intervals` and `awake` are (families, vertices). Shared rows
     see old values of their neighbours, so they are never over-relaxed and never sleep.
@@ -78,6 +79,7 @@ def sweep(
     largest = 0.0
     for f in range(d.shape[1]):
         first, last, kappa = ranges[f, 0], ranges[f, 1], kappas[f]
+        least_slope = _LEAST_SLOPE * knots[last, 1] + 1e-300
         for i in range(len(diagonal)):
             if not awake[f, i] or diagonal[i] == 0:
                 continue
@@ -87,15 +89,16 @@ def sweep(
             a, b = kappa * diagonal[i], psi[i, f] - kappa * pull
             root, j = _root(knots, first, last, intervals[f, i], a, b)
             intervals[f, i] = j
-            correction = abs(max(root, lower[i, f]) - d[i, f])
-            largest = max(largest, correction)
-            awake[f, i] = shared[i] or correction > tolerance
-            # Over-relaxation helps only as far as the gradient term, not Y, holds the vertex.
-            coupled = a * (knots[j + 1, 0] - knots[j, 0])
-            coupled /= coupled + knots[j + 1, 1] - knots[j, 1]
-            factor = 1.0 if shared[i] else min(omega, 2 / (1 + np.sqrt(1 - coupled * coupled)))
+            slope = max((knots[j + 1, 1] - knots[j, 1]) / (knots[j + 1, 0] - knots[j, 0]), least_slope)
+            # A smooth error is resisted by the slope of Y alone, so it exceeds the correction by this
+            # ratio. The same ratio gives the Jacobi rate, and from that Young's best factor.
+            ratio = 1 + a / slope
+            error = ratio * abs(max(root, lower[i, f]) - d[i, f])
+            factor = 1.0 if shared[i] else 2 / (1 + np.sqrt(1 - (1 - 1 / ratio) ** 2))
             d[i, f] = min(max(d[i, f] + factor * (root - d[i, f]), lower[i, f]), 1.0)
-            if correction > tolerance:
+            largest = max(largest, error)
+            awake[f, i] = shared[i] or error > tolerance
+            if error > tolerance:
                 for k in range(starts[i], starts[i + 1]):
                     awake[f, np.uint64(columns[np.uint64(k)])] = True
     return largest

@@ -1,5 +1,7 @@
 """Variational gradient damage: a linear field per family, with a lumped w(d)."""
 
+from functools import cached_property
+
 from mpi4py import MPI
 
 import dolfinx
@@ -10,12 +12,13 @@ from fe_chaindamage._arrays import Array, Indices
 from fe_chaindamage.errors import ConvergenceError
 from fe_chaindamage.fem.body import Region
 from fe_chaindamage.fem.damage.local import DamageField
+from fe_chaindamage.fem.damage.newton import NewtonCorrection
 from fe_chaindamage.fem.damage.relaxation import Stencil, Thresholds, sweep
 from fe_chaindamage.fem.damage.vertices import Vertices
 from fe_chaindamage.fem.problem import Variational
 
 _MAX_SWEEPS = 100_000
-_PROFILE_WIDTH = 2.0  # half-width of a crack's damage profile, in damage lengths
+_SWEEPS_PER_NEWTON_STEP = 150  # a solve on a mesh that suits the damage length rarely takes this many
 
 
 class VariationalDamage(DamageField):
@@ -50,15 +53,11 @@ class VariationalDamage(DamageField):
         self._thresholds = Thresholds(np.ascontiguousarray(knots), np.ascontiguousarray(ranges), kappa)
         self._intervals = np.repeat(ranges[:, :1], vertices.owned, axis=1).astype(np.int32)
 
-        # Young's best factor for a band as wide as the profile, on the finest cells.
-        stiffest = self._comm.allreduce(np.quantile(np.r_[0, diagonal], 0.9), op=MPI.MAX)
-        lowest_mode = (np.pi / (_PROFILE_WIDTH * regularization.length)) ** 2
-        self._omega = max(1.0, 2 / (1 + np.sqrt(2 * lowest_mode / max(stiffest, lowest_mode))))
         self.sweeps = 0
 
         # The cells of an initial crack may lie on another rank than their vertices.
         on_cracked_cell = np.repeat(np.isin(region.points.cells, broken_cells), region.points.per_cell)
-        cracked = vertices.with_ghosts(vertices.integrate(on_cracked_cell[:, None] * 1.0))[:, 0] > 0
+        cracked = vertices.with_ghosts(vertices.integrate(on_cracked_cell[:, None].astype(float)))[:, 0] > 0
         self.committed[cracked] = self.values[cracked] = 1
 
     def solve(self, tolerance: float) -> Array:
@@ -66,16 +65,29 @@ class VariationalDamage(DamageField):
         psi = vertices.integrate(self.region.law.chain_energy) / self._mass
         d[: vertices.owned] = self.values[: vertices.owned]
         awake = np.ones(d.shape[::-1], dtype=bool)
-        # The error that is left exceeds the last correction by about 1 / (2 - omega)^2.
-        tolerance *= (2 - self._omega) ** 2 / 4
         arrays = (psi, self.committed, d, self._intervals, awake)
-        for _ in range(_MAX_SWEEPS):
+        for count in range(1, _MAX_SWEEPS):
+            if count % _SWEEPS_PER_NEWTON_STEP == 0:
+                self._take_newton_steps(psi, awake)
             self._work.scatter_forward()
-            correction = sweep(self._stencil, self._thresholds, *arrays, self._omega, tolerance)
+            error = sweep(self._stencil, self._thresholds, *arrays, tolerance)
             self.sweeps += 1
-            if self._comm.allreduce(correction, op=MPI.MAX) <= tolerance:
+            if self._comm.allreduce(error, op=MPI.MAX) <= tolerance:
                 return vertices.with_ghosts(d[: vertices.owned])
         raise ConvergenceError(f"the damage field did not settle in {_MAX_SWEEPS} sweeps")
+
+    @cached_property
+    def _newton(self) -> NewtonCorrection:
+        return NewtonCorrection(self._vertices)
+
+    def _take_newton_steps(self, psi: Array, awake: np.ndarray) -> None:
+        owned, dissipation = self._vertices.owned, self.region.law.dissipation
+        moving = (self._d[:owned] > self.committed[:owned]).sum(axis=0) * awake[:, :owned].any(axis=1)
+        for f in np.flatnonzero(self._comm.allreduce(moving)):
+            state = (self._d[:owned, f], self.committed[:owned, f], psi[:, f])
+            resistance = dissipation.resistances[dissipation.kind[f]]
+            self._d[:owned, f] = self._newton.improve(*state, resistance, self._thresholds.kappa[f])
+            awake[f] = True
 
     def dissipated_energy(self) -> float:
         """int w(d) + w(1) length^2 |grad d|^2; this rank's share. Collective."""

@@ -5,8 +5,10 @@ from typing import Any
 from mpi4py import MPI  # noqa: F401
 
 import dolfinx
+import dolfinx.fem.petsc
 import numpy as np
 import ufl
+from petsc4py import PETSc
 from scipy.sparse import csr_array
 
 from fe_chaindamage._arrays import Array
@@ -54,6 +56,13 @@ class Vertices:
         a, b = ufl.TrialFunction(self.space), ufl.TestFunction(self.space)
         region = self._region
         return compile_form(coefficient * ufl.dot(ufl.grad(a), ufl.grad(b)) * region.depth * region.points.dx)
+
+    def matrix(self) -> PETSc.Mat:
+        """A matrix on the whole mesh, so that vertices outside the region have a diagonal entry."""
+        mass = compile_form(ufl.TrialFunction(self.space) * ufl.TestFunction(self.space) * ufl.dx)
+        matrix = dolfinx.fem.petsc.assemble_matrix(mass)
+        matrix.assemble()
+        return matrix
 
     def _buffer(self, columns: int) -> tuple[dolfinx.la.Vector, Array]:
         if columns not in self._buffers:

@@ -15,6 +15,8 @@ type Point = tuple[float, float]
 
 # Growth of the cell size per unit of distance from the fine band.
 GRADING = 0.25
+# The cell size at a slit's tip, relative to the band's. The field is singular there and sets the peak force.
+_TIP_SIZE = 0.25
 # Arcs get at least this many cells per full turn, however coarse the mesh.
 _CELLS_PER_TURN = 24
 # Relative to the outline's extent: far above gmsh's rounding, far below any cell.
@@ -130,7 +132,8 @@ def _draw(
                 curves.append(geo.addCircleArc(start, geo.addPoint(*side.centre, 0), end))
         loops.append(geo.addCurveLoop(curves[-len(loop) :]))
     surface = geo.addPlaneSurface(loops)
-    slits = [geo.addLine(corners[mouth], geo.addPoint(*tip, 0)) for mouth, tip in outline.slits]
+    tips = [geo.addPoint(*tip, 0) for _, tip in outline.slits]
+    slits = [geo.addLine(corners[mouth], tip) for (mouth, _), tip in zip(outline.slits, tips, strict=True)]
 
     quadrilaterals = isinstance(sizes, Grid) and sizes.quadrilaterals
     if isinstance(sizes, Grid):
@@ -140,7 +143,7 @@ def _draw(
         if quadrilaterals:
             geo.mesh.setRecombine(2, surface)
     else:
-        _grade(sizes)
+        _grade(sizes, tips)
 
     names = [side.group for loop in outline.loops for side in loop]
     if depth is None:
@@ -155,7 +158,7 @@ def _draw(
     return [*pieces, ("anchor", 0, corners[outline.loops[0][1].start])]
 
 
-def _grade(sizes: Graded) -> None:
+def _grade(sizes: Graded, tips: list[int]) -> None:
     field = gmsh.model.mesh.field
     box = field.add("Box")
     settings = {"VIn": sizes.fine, "VOut": sizes.far, "Thickness": (sizes.far - sizes.fine) / GRADING}
@@ -163,7 +166,18 @@ def _grade(sizes: Graded) -> None:
         settings |= {f"{axis}Min": low, f"{axis}Max": high}
     for name, value in settings.items():
         field.setNumber(box, name, value)
-    field.setAsBackgroundMesh(box)
+    fields = [box]
+    if tips:
+        distance, ramp = field.add("Distance"), field.add("Threshold")
+        field.setNumbers(distance, "PointsList", tips)
+        smallest = _TIP_SIZE * sizes.fine
+        settings = {"InField": distance, "SizeMin": smallest, "SizeMax": sizes.far, "DistMin": 0}
+        for name, value in (settings | {"DistMax": (sizes.far - smallest) / GRADING}).items():
+            field.setNumber(ramp, name, value)
+        fields.append(ramp)
+    finest = field.add("Min")
+    field.setNumbers(finest, "FieldsList", fields)
+    field.setAsBackgroundMesh(finest)
 
 
 def _opened(record: Record, outline: Outline, tolerance: float) -> Record:

@@ -1,0 +1,58 @@
+"""The law as an operator of dolfinx-external-operator."""
+
+from collections.abc import Callable
+from typing import Any
+
+from mpi4py import MPI  # noqa: F401
+
+import dolfinx
+import numpy as np
+from dolfinx_external_operator import FEMExternalOperator
+
+from fe_chaindamage._arrays import Array
+from fe_chaindamage.adapters.local_law import LocalLaw
+from fe_chaindamage.errors import InputError
+from fe_chaindamage.fem.parallel import shared_errors
+from fe_chaindamage.network.material import Material
+
+__all__ = ["ExternalStress"]
+
+
+class ExternalStress:
+    """`operator` is the chains' first Piola stress under the paper's local law, as a function of F.
+
+    F is a 3 by 3 UFL expression, and `space` a quadrature space of shape (3, 3). Each evaluation starts
+    from the committed history, so a failed step needs no rollback.
+    """
+
+    def __init__(
+        self,
+        material: Material,
+        F: Any,
+        space: dolfinx.fem.FunctionSpace,
+        *,
+        residual_stiffness: float = 1e-4,
+    ) -> None:
+        if F.ufl_shape != (3, 3) or tuple(space.value_shape) != (3, 3):
+            raise InputError("F and the quadrature space must both have shape (3, 3)")
+        self._law, self._comm = LocalLaw(material, residual_stiffness), space.mesh.comm
+        self._committed = self._trial = material.initial_state(space.dofmap.list.size).damage
+        self.operator = FEMExternalOperator(F, function_space=space, external_function=self._function)
+
+    def commit(self) -> None:
+        """Accept the last evaluation as history. Call it only after a converged step."""
+        self._committed = self._trial
+
+    def _function(self, derivatives: tuple[int, ...]) -> Callable[[Array], Array]:
+        if derivatives not in ((0,), (1,)):
+            raise InputError("the operator provides the stress and its first derivative only")
+
+        def evaluate(F: Array) -> Array:
+            with shared_errors(self._comm):
+                response = self._law.respond(
+                    F.reshape(-1, 3, 3), self._committed, tangent=derivatives == (1,)
+                )
+            self._trial = response.state.damage
+            return np.ravel(response.tangent if derivatives == (1,) else response.stress)
+
+        return evaluate

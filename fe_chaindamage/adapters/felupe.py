@@ -1,0 +1,67 @@
+"""The law as a FElupe material."""
+
+import felupe
+import numpy as np
+
+from fe_chaindamage._arrays import Array
+from fe_chaindamage.adapters.local_law import LocalLaw
+from fe_chaindamage.errors import InputError
+from fe_chaindamage.network.material import Material
+
+__all__ = ["FElupeMaterial"]
+
+
+class FElupeMaterial(felupe.ConstitutiveMaterial):
+    """The paper's local law. FElupe's state variables are the damage of each family.
+
+    It gives the chains' stress alone, so wrap it in `felupe.NearlyIncompressible` or a
+    `SolidBodyNearlyIncompressible`. With `plane_stress` it takes the 2 by 2 F of a plain 2D field, and is
+    complete and exactly incompressible.
+    """
+
+    def __init__(
+        self, material: Material, *, plane_stress: bool = False, residual_stiffness: float = 1e-4
+    ) -> None:
+        self._law, self._plane_stress = LocalLaw(material, residual_stiffness), plane_stress
+        self.kwargs: dict[str, float] = {}
+        self.x = [np.eye(2 if plane_stress else 3), np.zeros(len(material.families))]
+
+    def gradient(self, x: list[Array]) -> list[Array]:
+        """[first Piola stress, trial state], for x = [F, committed state]."""
+        stress, _, damage = self._respond(x, tangent=False)
+        return [_points_last(stress, x), _points_last(damage, x)]
+
+    def hessian(self, x: list[Array]) -> list[Array]:
+        """[the consistent tangent]."""
+        return [_points_last(self._respond(x, tangent=True)[1], x)]
+
+    def _respond(self, x: list[Array], tangent: bool) -> tuple[Array, Array, Array]:
+        size = len(self.x[0])
+        if x[0].shape[:2] != (size, size):
+            raise InputError(f"F must be {size} by {size}; plane_stress=True goes with a plain 2D field")
+        F, old = np.moveaxis(x[0].reshape(size, size, -1), -1, 0), x[-1].reshape(len(x[-1]), -1).T
+        if not self._plane_stress:
+            response = self._law.respond(F, old, tangent)
+            return response.stress, response.tangent, response.state.damage
+
+        thickness = 1 / np.linalg.det(F)
+        full = np.zeros((len(F), 3, 3))
+        full[:, :2, :2], full[:, 2, 2] = F, np.abs(thickness)  # so that an inverted cell is refused
+        response = self._law.respond(full, old, tangent)
+        P, A, H = response.stress, response.tangent, np.linalg.inv(F).swapaxes(1, 2)
+        thinning = -thickness[:, None, None] * H  # the derivative of F33
+        if tangent:
+            cross = np.einsum("nij,nkl->nijkl", A[:, :2, :2, 2, 2], thinning)
+            curvature = np.einsum("nij,nkl->nijkl", H, H) + np.einsum("nil,nkj->nijkl", H, H)
+            A = (
+                A[:, :2, :2, :2, :2]
+                + cross
+                + cross.transpose(0, 3, 4, 1, 2)
+                + np.einsum("n,nij,nkl->nijkl", A[:, 2, 2, 2, 2], thinning, thinning)
+                + np.einsum("n,nijkl->nijkl", P[:, 2, 2] * thickness, curvature)
+            )
+        return P[:, :2, :2] + P[:, 2:, 2:] * thinning, A, response.state.damage
+
+
+def _points_last(values: Array, x: list[Array]) -> Array:
+    return np.ascontiguousarray(np.moveaxis(values, 0, -1)).reshape(*values.shape[1:], *x[0].shape[2:])

@@ -1,0 +1,49 @@
+"""Run under mpirun by test_parallel.py. Each rank also solves alone where a serial answer is needed."""
+
+from mpi4py import MPI
+
+import pytest
+
+from fe_chaindamage import fem, studies
+
+
+def test_there_are_two_ranks():
+    assert MPI.COMM_WORLD.size == 2
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"regularization": fem.ImplicitGradient(0.1, 0.28)},
+        {"network": "micro-sphere", "pull": 2.7},
+    ],
+    ids=["variational", "implicit-gradient", "micro-sphere"],
+)
+def test_one_and_two_ranks_agree(strip, solve, options):
+    one, two = (solve(strip(comm=comm, **options))[1] for comm in (MPI.COMM_SELF, MPI.COMM_WORLD))
+    assert two["force"][-1] < 0.9 * two["force"].max()
+    assert two["force"].max() == pytest.approx(one["force"].max(), rel=1e-3)
+    assert two["dissipated_energy"][-1] == pytest.approx(one["dissipated_energy"][-1], rel=1e-2)
+
+
+@pytest.mark.parametrize("kinematics", ["plane-strain", "3d"])
+def test_a_crack_opens_in_incompressible_material(networks, solve, kinematics):
+    solid = {"depth": 0.2, "layers": 1} if kinematics == "3d" else {}
+    body = studies.notched_strip(width=1, notch=0.4, length=0.2, mesh_size=0.25 if solid else 0.1, **solid)
+    loads = [
+        fem.Displacement(body.boundary("bottom"), y=0),
+        fem.Displacement(body.boundary("top"), y=[0, 4.5, 6]),
+        fem.Displacement(body.boundary("right" if solid else "anchor"), x=0),
+        *([fem.Displacement(body.boundary("back"), z=0)] if solid else []),
+    ]
+    options = {"kinematics": kinematics, "regularization": fem.Variational(0.2)}
+    solver, history = solve(
+        fem.Problem(body.mesh, networks["eight-chain"], loads, **options), steps=12, adaptive=False
+    )
+    assert solver.separated and history["force"][-1] < 1e-3 * history["force"].max()
+
+
+def test_a_rank_without_cells_of_a_region_or_boundary_keeps_step(networks, block, solve):
+    problem = block(networks["eight-chain"], 5.2, shape={"divisions": 1, "cell": "quadrilateral"})
+    assert solve(problem, steps=10, adaptive=False)[1]["force"][-1] == pytest.approx(1444.559, rel=1e-5)

@@ -1,0 +1,115 @@
+"""Three solvers, one clamped sheet of bilinear cells that damages unevenly, and is then unloaded."""
+
+from mpi4py import MPI
+
+import basix.ufl
+import dolfinx
+import numpy as np
+import pytest
+import ufl
+from scipy.sparse.linalg import spsolve
+
+import fe_chaindamage as fc
+from fe_chaindamage import fem
+
+CELLS = 4
+
+
+@pytest.fixture(scope="module", params=["eight-chain", "polydisperse micro-sphere"])
+def case(request, paper_chain):
+    """The material, the grip's positions, and the forces that the package's own solver finds."""
+    if request.param == "eight-chain":
+        material, far = fc.EightChain(paper_chain), 5.08
+    else:
+        material, far = fc.MicroSphere(fc.Polydisperse(paper_chain, [10, 11], [1, 3]), rule=14), 2.57
+    mesh = sheet()
+    bottom, top = (fem.Part(name, 1, facets(mesh, y)) for name, y in (("bottom", 0), ("top", 1)))
+    loads = [fem.Displacement(bottom, x=0, y=0), fem.Displacement(top, x=0, y=[0, far, far / 2])]
+    problem = fem.Problem(mesh, material, loads, regularization=fem.Local())
+    steps = list(fem.Solver(problem, fem.Settings(steps=40, adaptive=False, damage_tolerance=1e-9)).steps())
+    assert steps[-1].dissipated_energy > 1e-3 * steps[39].stored_energy
+    return material, [step.displacement for step in steps], [step.force for step in steps]
+
+
+def sheet():
+    return dolfinx.mesh.create_unit_square(MPI.COMM_SELF, CELLS, CELLS, dolfinx.mesh.CellType.quadrilateral)
+
+
+def facets(mesh, y):
+    return dolfinx.mesh.locate_entities_boundary(mesh, 1, lambda x: np.isclose(x[1], y))
+
+
+def test_felupe_gives_the_same_force(case):
+    felupe = pytest.importorskip("felupe")
+    from fe_chaindamage.adapters.felupe import FElupeMaterial
+
+    material, pulls, expected = case
+    mesh = felupe.Rectangle(n=CELLS + 1)
+    field = felupe.FieldContainer([felupe.Field(felupe.RegionQuad(mesh), dim=2)])
+    solid = felupe.SolidBody(FElupeMaterial(material, plane_stress=True), field)
+    grips = {
+        "bottom": felupe.Boundary(field[0], fy=0),
+        "top": felupe.Boundary(field[0], fy=1, skip=(0, 1)),
+        "move": felupe.Boundary(field[0], fy=1, skip=(1, 0)),
+    }
+    forces = []
+    for before, pull in zip([0, *pulls], pulls, strict=False):
+        field[0].values[:, 1] += (pull - before) * mesh.points[:, 1]
+        step = felupe.Step([solid], ramp={grips["move"]: [pull]}, boundaries=grips)
+        job = felupe.CharacteristicCurve([step], boundary=grips["move"])
+        job.evaluate(verbose=False, tol=1e-10)
+        forces.append(job.y[0][1])
+    np.testing.assert_allclose(forces, expected, rtol=1e-5)
+
+
+def test_felupe_s_incompressible_solid_follows_the_law_in_3d(paper_chain):
+    felupe = pytest.importorskip("felupe")
+    from fe_chaindamage.adapters.felupe import FElupeMaterial
+
+    material, stretches = fc.EightChain(paper_chain), np.r_[np.linspace(1, 6.12, 60), 5.9]
+    field = felupe.FieldsMixed(felupe.RegionHexahedron(felupe.Cube(n=2)), n=3)
+    umat = felupe.NearlyIncompressible(FElupeMaterial(material, residual_stiffness=0), bulk=1e8)
+    grips = felupe.dof.uniaxial(field, return_loadcase=False)
+    step = felupe.Step([felupe.SolidBody(umat, field)], ramp={grips["move"]: stretches - 1}, boundaries=grips)
+    job = felupe.CharacteristicCurve([step], boundary=grips["move"])
+    job.evaluate(verbose=False, tol=1e-7)
+    expected = fc.homogeneous_test(material, "uniaxial", stretches).nominal_stress
+    np.testing.assert_allclose(np.array(job.y)[:, 0], expected, rtol=1e-5, atol=1e-6)
+
+
+def test_the_external_operator_gives_the_same_force(case):
+    operators = pytest.importorskip("dolfinx_external_operator")
+    from fe_chaindamage.adapters.external_operator import ExternalStress
+
+    material, pulls, expected = case
+    mesh = sheet()
+    V = dolfinx.fem.functionspace(mesh, ("Lagrange", 1, (2,)))
+    u, v, du = dolfinx.fem.Function(V), ufl.TestFunction(V), ufl.TrialFunction(V)
+    F2 = ufl.Identity(2) + ufl.grad(u)
+    F = ufl.as_matrix([[F2[0, 0], F2[0, 1], 0], [F2[1, 0], F2[1, 1], 0], [0, 0, 1 / ufl.det(F2)]])
+    Q = dolfinx.fem.functionspace(mesh, basix.ufl.quadrature_element("quadrilateral", (3, 3), degree=2))
+    stress = ExternalStress(material, F, Q)
+    change = ufl.algorithms.expand_derivatives(ufl.derivative(F, u, v))
+    work = ufl.inner(stress.operator, change) * ufl.dx(mesh, degree=2)
+    residual, in_residual = operators.replace_external_operators(work)
+    stiffness = ufl.algorithms.expand_derivatives(ufl.derivative(work, u, du))
+    jacobian, in_jacobian = operators.replace_external_operators(stiffness)
+    residual, jacobian = dolfinx.fem.form([residual, jacobian])
+
+    y = V.tabulate_dof_coordinates()[:, 1]
+    free, forces = np.flatnonzero(np.repeat((y > 1e-9) & (y < 1 - 1e-9), 2)), []
+    for before, pull in zip([0, *pulls], pulls, strict=False):
+        u.x.array[1::2] += (pull - before) * y
+        for _ in range(12):
+            operands = operators.evaluate_operands(in_residual)
+            operators.evaluate_external_operators([*in_residual, *in_jacobian], operands)
+            r = dolfinx.fem.assemble_vector(residual).array
+            if np.abs(r[free]).max() < 1e-10 * np.abs(r).max():
+                break
+            K = dolfinx.fem.assemble_matrix(jacobian).to_scipy().tocsr()
+            u.x.array[free] -= spsolve(K[free][:, free], r[free])
+        else:
+            pytest.fail("Newton's method did not converge")
+        stress.commit()
+        forces.append(r[1::2] @ y)
+    np.testing.assert_allclose(forces, expected, rtol=1e-5)
