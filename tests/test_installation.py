@@ -186,12 +186,13 @@ def test_without_dolfinx_doctor_works_and_a_demo_says_what_it_needs():
     assert finished.stderr.startswith("error: the cyclic demo needs DOLFINx")
 
 
-@pytest.mark.parametrize("script", sorted((ROOT / "demos").glob("*.py")), ids=lambda path: path.stem)
-def test_demo_passes_help_to_each_script(script, capsys, monkeypatch):
+@pytest.mark.parametrize("name", ["notched-strip", "uniaxial", "cyclic", "paper-figures"])
+def test_demo_passes_help_to_each_script(name, capsys, monkeypatch):
+    script = ROOT / "demos" / f"{name.replace('-', '_')}.py"
     monkeypatch.setenv("COLUMNS", "200")
     words = list(sys.argv)
     with pytest.raises(SystemExit) as stop:
-        main(["demo", script.stem.replace("_", "-"), "--help"])
+        main(["demo", name, "--help"])
     assert stop.value.code == 0 and sys.argv == words
     assert ast.get_docstring(ast.parse(script.read_text())).splitlines()[0] in capsys.readouterr().out
 
