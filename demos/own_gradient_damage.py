@@ -61,6 +61,4 @@ for stretch in np.r_[np.arange(1.25, 5.1, 0.25), np.arange(5.05, 6.01, 0.05)]:
     totals = [mesh.comm.allreduce(fem.assemble_scalar(form)) for form in (force, damage)]
     residuals = " ".join(f"{r:.1e}" for r in problem.solver.getConvergenceHistory()[0])
     if mesh.comm.rank == 0:
-        print(
-            f"stretch {stretch:.2f}  force {totals[0]:9.3f}  damaged area {totals[1]:.2e}  residuals {residuals}"
-        )
+        print(f"stretch {stretch:.2f}  force {totals[0]:9.3f}  damage {totals[1]:.2e}  residuals {residuals}")

@@ -4,6 +4,8 @@ from mpi4py import MPI
 
 import basix.ufl
 import dolfinx
+import dolfinx_external_operator as operators
+import felupe
 import numpy as np
 import pytest
 import ufl
@@ -11,6 +13,8 @@ from scipy.sparse.linalg import spsolve
 
 import fe_chaindamage as fc
 from fe_chaindamage import fem
+from fe_chaindamage.adapters.external_operator import ExternalStress
+from fe_chaindamage.adapters.felupe import FElupeMaterial
 
 CELLS = 4
 
@@ -40,9 +44,6 @@ def facets(mesh, y):
 
 
 def test_felupe_gives_the_same_force(case):
-    felupe = pytest.importorskip("felupe")
-    from fe_chaindamage.adapters.felupe import FElupeMaterial
-
     material, pulls, expected = case
     mesh = felupe.Rectangle(n=CELLS + 1)
     field = felupe.FieldContainer([felupe.Field(felupe.RegionQuad(mesh), dim=2)])
@@ -63,24 +64,18 @@ def test_felupe_gives_the_same_force(case):
 
 
 def test_felupe_s_incompressible_solid_follows_the_law_in_3d(paper_chain):
-    felupe = pytest.importorskip("felupe")
-    from fe_chaindamage.adapters.felupe import FElupeMaterial
-
-    material, stretches = fc.EightChain(paper_chain), np.r_[np.linspace(1, 6.12, 60), 5.9]
+    material, stretches = fc.EightChain(paper_chain), np.r_[np.linspace(1.05, 6.12, 100), 5.9]
     field = felupe.FieldsMixed(felupe.RegionHexahedron(felupe.Cube(n=2)), n=3)
-    umat = felupe.NearlyIncompressible(FElupeMaterial(material, residual_stiffness=0), bulk=1e8)
+    umat = felupe.NearlyIncompressible(FElupeMaterial(material, residual_stiffness=0), bulk=1e7)
     grips = felupe.dof.uniaxial(field, return_loadcase=False)
     step = felupe.Step([felupe.SolidBody(umat, field)], ramp={grips["move"]: stretches - 1}, boundaries=grips)
     job = felupe.CharacteristicCurve([step], boundary=grips["move"])
-    job.evaluate(verbose=False, tol=1e-7)
+    job.evaluate(verbose=False, tol=1e-6)
     expected = fc.homogeneous_test(material, "uniaxial", stretches).nominal_stress
     np.testing.assert_allclose(np.array(job.y)[:, 0], expected, rtol=1e-5, atol=1e-6)
 
 
 def test_the_external_operator_gives_the_same_force(case):
-    operators = pytest.importorskip("dolfinx_external_operator")
-    from fe_chaindamage.adapters.external_operator import ExternalStress
-
     material, pulls, expected = case
     mesh = sheet()
     V = dolfinx.fem.functionspace(mesh, ("Lagrange", 1, (2,)))

@@ -1,4 +1,7 @@
-"""The law as an operator of dolfinx-external-operator."""
+"""The law as an operator of dolfinx-external-operator.
+
+Import this module before any form is compiled: UFL fixes its list of operator types on first use.
+"""
 
 from collections.abc import Callable
 from typing import Any

@@ -67,7 +67,8 @@ def run(
     """Solve `problem`, and write history.csv, summary.json, fields, a checkpoint and a plot. Collective.
 
     A run that fails or is interrupted writes all of these for its last converged step, and then raises.
-    `field_interval` is the time between frames, and `animate` adds a film of them. `inputs` are added to the summary's.
+    `field_interval` is the time between frames, and `animate` adds a film of them.
+    `inputs` are added to the summary's.
     """
     require_one_mpi_world()
     require_number("checkpoint_seconds", checkpoint_seconds, 0)

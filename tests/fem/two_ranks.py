@@ -24,7 +24,9 @@ def test_one_and_two_ranks_agree(strip, solve, options):
     one, two = (solve(strip(comm=comm, **options))[1] for comm in (MPI.COMM_SELF, MPI.COMM_WORLD))
     assert two["force"][-1] < 0.9 * two["force"].max()
     assert two["force"].max() == pytest.approx(one["force"].max(), rel=1e-3)
-    assert two["dissipated_energy"][-1] == pytest.approx(one["dissipated_energy"][-1], rel=1e-2)
+    # An implicit-gradient jump can end in several states, so only the step before it is unique.
+    last = -2 if "regularization" in options else -1
+    assert two["dissipated_energy"][last] == pytest.approx(one["dissipated_energy"][last], rel=1e-2)
 
 
 @pytest.mark.parametrize("kinematics", ["plane-strain", "3d"])
