@@ -24,6 +24,8 @@ parser.add_argument("--overwrite", action="store_true", help="replace earlier re
 parser.add_argument("--resume", action="store_true", help="continue the run in that folder")
 parser.add_argument("--animate", action="store_true", help="also write result.gif")
 args = parser.parse_args()
+if args.resume and not args.output:
+    parser.error("--resume needs the --output folder of the run to continue")
 studies.exit_on_error()
 
 specimen = studies.notched_strip(width=2, height=1, notch=0.5, length=args.length, mesh_size=args.mesh_size)

@@ -175,7 +175,8 @@ class QuadratureMaterial:
         unknowns = problem.u
 
         def residual(snes: Any, x: Any, b: Any) -> None:
-            x.ghostUpdate()
+            for block in x.getNestSubVecs() if x.type == "nest" else [x]:
+                block.ghostUpdate()
             dolfinx.fem.petsc.assign(x, unknowns)
             admissible = self._evaluate()
             assemble(snes, x, b, *args, **kwargs)

@@ -23,6 +23,7 @@ from fe_chaindamage.fem.problem import MAX_STEPS, Problem, Settings
 _FORCE_DROP = 0.03  # within one step, this marks an instability to be located
 _NEAR_PEAK = 0.9  # of the highest force so far
 _SEPARATED_FORCE = 0.01  # of the peak; under a load, of the secant stiffness
+_OVERLOAD_HINT = " (if the load exceeds what the body can carry, prescribe a displacement instead)"
 
 
 @dataclass
@@ -133,9 +134,10 @@ class Solver:
             except ConvergenceError as failure:
                 if not control.may_cut_back():
                     self._restore()
+                    hint = "" if self._boundary.main.prescribes_displacement else _OVERLOAD_HINT
                     raise ConvergenceError(
                         f"no step converged beyond time {old.time:.6g} "
-                        f"(displacement {old.displacement:.6g}, force {old.force:.6g}): {failure}"
+                        f"(displacement {old.displacement:.6g}, force {old.force:.6g}): {failure}{hint}"
                     ) from None
                 control.halve(old.time, time)
                 self._progress.extrapolate = False
@@ -177,9 +179,7 @@ class Solver:
         else:
             gave_way = force * abs(old.displacement) < _SEPARATED_FORCE * abs(old.force) * displacement
             if gave_way and self._ledger.is_damaging() and self._ledger.has_severed_point():
-                raise ConvergenceError(
-                    "the load exceeds what the body can carry; prescribe a displacement instead"
-                )
+                raise ConvergenceError("the body gave way")
 
     def _accept(self, new: Step, error: float) -> None:
         progress, old = self._progress, self.step

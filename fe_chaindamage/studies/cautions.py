@@ -11,7 +11,7 @@ from fe_chaindamage._arrays import Array
 from fe_chaindamage.fem import Local, Solver
 from fe_chaindamage.fem.quadrature import QuadraturePoints
 
-_COARSEST = 0.75  # cell size over damage length; the toughness is some 25 % too high at one half
+_COARSEST = 0.6  # cell size over damage length; the toughness is some 25 % too high at one half
 _MEANINGFUL_DAMAGE = 0.3
 _UNIFORM = 1e-3  # a spread of damage below this has no profile to resolve
 _SOFTENING_DAMAGE = 0.01
@@ -50,8 +50,9 @@ class Cautions:
             worst = self._body.largest(np.concatenate(damage))
             if worst - self._smallest(damage) > _UNIFORM:
                 sizes = np.concatenate([s[d > 0.9 * worst] for s, d in zip(self._sizes, damage, strict=True)])
-                total, count = self._body.comm.allreduce(np.array([sizes.sum(), len(sizes)]))
-                self._check_size("the most damaged cells have", total / count)
+                volumes = sizes**self._body.dimension
+                total, volume = self._body.comm.allreduce(np.array([sizes @ volumes, volumes.sum()]))
+                self._check_size("the most damaged cells have", total / volume)
 
     def _check_size(self, which: str, size: float) -> None:
         length = getattr(self._regularization, "length", np.inf)

@@ -7,6 +7,7 @@ import dolfinx
 import numpy as np
 import pytest
 import ufl
+from dolfinx.fem.petsc import NonlinearProblem
 
 import fe_chaindamage as fc
 from fe_chaindamage.fem import QuadratureMaterial
@@ -113,3 +114,32 @@ def test_an_inverted_point_on_one_rank_is_an_error_on_all(networks, mesh, u):
         law.update()
     with pytest.raises(fc.ConvergenceError, match="no state to commit"):
         law.commit()
+
+
+def test_separate_spaces_couple_block_by_block(networks, mesh, u):
+    V, Q = u.function_space, dolfinx.fem.functionspace(mesh, ("Lagrange", 1))
+    L, K = dolfinx.fem.Function(Q), ufl.TestFunction(Q)
+    law = QuadratureMaterial(
+        networks["eight-chain"], plane_stress(u), nonlocal_stretch=L, residual_stiffness=0
+    )
+    smoothing = ((L - law.chain_stretch[0]) * K + 100 * ufl.dot(ufl.grad(L), ufl.grad(K))) * law.dx
+    residuals = [law.residual(u, ufl.TestFunction(V)), smoothing]
+    target = dolfinx.fem.Function(V)
+    stretch(target, 6.2)
+    mesh.topology.create_connectivity(1, 2)
+    edge = dolfinx.fem.locate_dofs_topological(V, 1, dolfinx.mesh.exterior_facet_indices(mesh.topology))
+    problem = NonlinearProblem(
+        residuals,
+        [u, L],
+        bcs=[dolfinx.fem.dirichletbc(target, edge)],
+        J=[[law.jacobian(residual, unknown) for unknown in (u, L)] for residual in residuals],
+        petsc_options={"snes_rtol": 1e-10, "pc_type": "lu", "pc_factor_mat_solver_type": "mumps"},
+        petsc_options_prefix="blocks_",
+    )
+    law.attach(problem)
+    stretch(u, 6.19)
+    L.x.array[:] = 3.58
+    problem.solve()
+    assert problem.solver.reason > 0 and problem.solver.its <= 6
+    expected = fc.homogeneous_test(networks["eight-chain"], "uniaxial", [6.2]).damage[0]
+    assert integral(law.damage * law.dx) == pytest.approx(expected, rel=1e-6)

@@ -150,6 +150,7 @@ def test_the_local_law_needs_no_length_and_ignores_one(write_case):
 )
 def test_every_shared_mesh_stores_the_work_of_a_small_pull(write_case, shared_data, name):
     file = shared_data / "meshes" / name
+    assert all(len(studies.read_mesh(file).boundary(side).entities) for side in ("y_min", "y_max"))
     pull = 1e-3 * np.ptp(studies.read_mesh(file).mesh.geometry.x[:, 0])
     changes = {"specimen.msh": str(file), '"bottom"': '"x_min"', '"top"': '"x_max"'}
     changes["x = 0, y = [0, 5]"] = f"x = {pull}"

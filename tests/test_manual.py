@@ -1,0 +1,106 @@
+"""The manual's code, and the demos, run as written."""
+
+import json
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import fe_chaindamage as fc
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page):
+    return re.findall(r"^```(\w+)\n(.*?)^```", (ROOT / page).read_text(encoding="utf-8"), re.S | re.M)
+
+
+def execute(command, folder):
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    options = {"cwd": folder, "env": {**os.environ, "PATH": path}, "stdin": subprocess.DEVNULL}
+    done = subprocess.run(["timeout", "300", *command], capture_output=True, text=True, **options)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+def follow(page, folder):
+    """Run each block as a reader would, and return what they print."""
+    printed = ""
+    for language, code in blocks(page):
+        if language == "toml":
+            (folder / "tear.toml").write_text(code)
+        elif not code.startswith("make "):
+            printed += execute(
+                [sys.executable, "-c", code] if language == "python" else ["sh", "-ec", code], folder
+            )
+    return printed
+
+
+def test_the_readme_runs(tmp_path):
+    (tmp_path / "demos").symlink_to(ROOT / "demos")
+    printed = follow("README.md", tmp_path)
+    assert float(re.search(r"point-wise law: (\S+)", printed)[1]) < 1e-5
+    assert json.loads((tmp_path / "results/case/summary.json").read_text())["status"] == "separated"
+
+
+def test_the_tutorial_leads_from_data_to_the_toughness_that_it_put_in(tmp_path):
+    printed = follow("docs/tutorial.md", tmp_path)
+    assert float(re.search(r"length = (\S+) mm", printed)[1]) == pytest.approx(1, rel=0.1)
+    assert 75 < float(re.search(r"N; (\S+) N/mm", printed)[1]) < 1.5 * 75
+
+
+@pytest.mark.parametrize("page", ["docs/python.md", "docs/coupling.md"])
+def test_the_reference_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    exec("\n".join(code for language, code in blocks(page) if language == "python"), names)
+    assert isinstance(names["response"], fc.Response)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_every_link_leads_somewhere(page):
+    for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        target = page.parent / name if name else page
+        assert target.exists(), name
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings], anchor
+
+
+def test_the_uniaxial_demo_follows_the_law_to_separation(mpirun, paper_chain, tmp_path):
+    done = mpirun(2, "demos/uniaxial.py", "--output", tmp_path)
+    assert done.returncode == 0 and done.stdout.count("separated") == 1, done.stderr
+    history = np.genfromtxt(tmp_path / "history.csv", delimiter=",", names=True)
+    stretch = 1 + history["displacement"]
+    law = fc.homogeneous_test(fc.EightChain(paper_chain), "uniaxial", stretch)
+    residual = 1e-4 * law.damage * (stretch - stretch**-2)
+    np.testing.assert_allclose(history["force"], law.nominal_stress + residual, rtol=1e-5, atol=1e-6 * 1528)
+
+
+def test_the_strip_demo_tears_and_draws(mpirun, tmp_path):
+    flags = ["--length", "0.1", "--mesh-size", "0.05", "--animate", "--output", tmp_path]
+    done = mpirun(2, "demos/notched_strip.py", *flags)
+    assert done.returncode == 0, done.stderr
+    summary = json.loads((tmp_path / "summary.json").read_text())
+    assert (summary["status"], summary["ranks"], summary["warnings"]) == ("separated", 2, [])
+    assert all((tmp_path / name).stat().st_size for name in ("result.png", "result.gif", "fields.pvd"))
+
+
+def test_a_script_with_its_own_solver_gives_one_force_on_any_number_of_ranks(mpirun):
+    one, two = (mpirun(ranks, "demos/own_solver.py").stdout.splitlines()[-1].split() for ranks in (1, 2))
+    assert one[1] == "6.00" and float(one[-1]) > 1e-4
+    assert float(two[3]) == pytest.approx(float(one[3]), rel=1e-6)
+
+
+def test_a_monolithic_gradient_damage_script_converges_quadratically(mpirun):
+    done = mpirun(2, "demos/own_gradient_damage.py")
+    assert done.returncode == 0, done.stderr
+    last = done.stdout.splitlines()[-1]
+    assert float(re.search(r"damage (\S+)", last)[1]) > 1e-4
+    r = np.array(last.split("residuals")[1].split(), dtype=float)
+    assert len(r) <= 7 and np.log(r[-1] / r[-2]) / np.log(r[-2] / r[-3]) > 1.6
