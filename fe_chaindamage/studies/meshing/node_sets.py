@@ -88,10 +88,10 @@ def box_sides(points: Array, block: Block) -> list[Group]:
     sides = []
     for axis in range(points.shape[1]):
         for end, level in (("min", low[axis]), ("max", high[axis])):
-            name, slack = f"{'xyz'[axis]}_{end}", SAME_PLANE * (high - low)[axis]
-            outwards = (points[:, axis] - level) * (1 if end == "max" else -1)
-            side = spanned(points, block, Group(name, "nodes", np.flatnonzero(np.abs(outwards) <= slack)))
-            if side.fault:  # a curved facet may bulge out between the vertices that touch the side
-                side = spanned(points, block, Group(name, "nodes", np.flatnonzero(outwards >= -slack)))
+            nodes = np.flatnonzero(np.abs(points[:, axis] - level) <= SAME_PLANE * (high - low)[axis])
+            name = f"{'xyz'[axis]}_{end}"
+            side = spanned(points, block, Group(name, "nodes", nodes))
+            if side.fault:  # on a curve, a facet's middle node may lie level with one of its ends
+                side = spanned(points, block, Group(name, "nodes", np.intersect1d(nodes, vertices)))
             sides.append(side)
     return sides
