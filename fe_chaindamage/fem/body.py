@@ -125,6 +125,11 @@ class Body:
         energy = sum(region.volumes @ region.stored_energy() for region in self.regions)
         return self.comm.allreduce(float(energy))
 
+    def inverted_share(self) -> float:
+        """The share of the volume in intact cells that are inside out. Only mixed problems can have any."""
+        volumes = (r.volumes[r.volumetric.inverted_points()].sum() for r in self.regions if r.volumetric)
+        return self.comm.allreduce(float(sum(volumes))) / self.volume
+
     def dot(self, a: Array, b: Array) -> float:
         """The global product of two arrays of owned entries."""
         return self.comm.allreduce(float(a @ b))

@@ -46,7 +46,7 @@ class Ledger:
             if region.volumetric:
                 region.volumetric.commit()
 
-    def measure(self, old: Step) -> Step:
+    def measure(self, old: Step, stable: bool) -> Step:
         """The step that follows `old`. Work is integrated by the trapezoidal rule."""
         body, boundary, residual = self._body, self._equilibrium.boundary, self._equilibrium.residual
         reactions: dict[str, float] = {}
@@ -55,7 +55,8 @@ class Ledger:
                 name = f"{channel.load.on.name}_{channel.axis}"
                 reactions[name] = reactions.get(name, 0.0) + boundary.read(channel, residual)[1]
         motion = (body.w.x.array - self._w)[: body.owned]
-        released = sum(r.volumes @ r.volumetric.released() for r in body.regions if r.volumetric)
+        # Across a jump the rule says nothing about the constraint's loss, so that joins the jump's.
+        released = sum(r.volumes @ r.volumetric.released() for r in body.regions if r.volumetric and stable)
         dissipated = self._dissipated() - self._dissipated_before + body.comm.allreduce(float(released))
         damage = [f.values[f.volumes > 0] @ f.region.law.tabulated.families.weights for f in self._fields]
         return Step(

@@ -23,6 +23,7 @@ from fe_chaindamage.fem.problem import MAX_STEPS, Problem, Settings
 _FORCE_DROP = 0.03  # within one step, this marks an instability to be located
 _NEAR_PEAK = 0.9  # of the highest force so far
 _SEPARATED_FORCE = 0.01  # of the peak; under a load, of the secant stiffness
+_MOST_INVERTED = 1e-3  # of the volume; the few tiny cells at a singular tip may not stop a run
 _OVERLOAD_HINT = " (if the load exceeds what the body can carry, prescribe a displacement instead)"
 
 
@@ -67,7 +68,7 @@ class Solver:
         self._w, self._damage_rate = body.w.x.array.copy(), np.zeros_like(self._alternation.damage)
         self._w_rate = np.zeros_like(self._w)
         self._commit()
-        self._progress.step = self._ledger.measure(Step())
+        self._progress.step = self._ledger.measure(Step(), stable=True)
 
     @property
     def step(self) -> Step:
@@ -125,7 +126,7 @@ class Solver:
             may_refine = adaptive and control.may_refine(self._near_peak())
             try:
                 stable = self._solve_at(time, may_refine, on_pass)
-                error, new = self._ledger.audit(old, self._ledger.measure(old), stable)
+                error, new = self._ledger.audit(old, self._ledger.measure(old, stable), stable)
                 if error <= BALANCE_TOLERANCE or not (may_refine or adaptive and control.may_refine(stable)):
                     return self._accept(new, error)
                 control.halve(old.time, time)
@@ -164,8 +165,8 @@ class Solver:
 
         stable = self._alternation.solve(watch)
         self._check_for_collapse(may_refine=False)
-        if body.comm.allreduce(sum(r.volumetric.holds_inverted_cell() for r in body.regions if r.volumetric)):
-            raise ConvergenceError("an intact cell turned inside out; refine the mesh where it distorts")
+        if body.inverted_share() > _MOST_INVERTED:
+            raise ConvergenceError("intact cells turned inside out; refine the mesh where it distorts")
         return stable
 
     def _check_for_collapse(self, may_refine: bool) -> None:

@@ -10,7 +10,7 @@ damage: that stays the paper's p_c.
 
 The logarithm is continued as a parabola at small J. A quadratic cell that a crack has opened a
 hundredfold twists at single points, and a barrier there would stall Newton's method for the sake of
-material that carries nothing. `holds_inverted_cell` guards the rest.
+material that carries nothing. `inverted_points` keeps watch on the rest.
 """
 
 from typing import Any
@@ -94,12 +94,12 @@ class Volumetric:
             + (mu - mu0) * (_logarithm(J0) + _logarithm(J)) / 2
         )
 
-    def holds_inverted_cell(self) -> bool:
-        """Whether a cell whose volume is still constrained has turned inside out as a whole."""
+    def inverted_points(self) -> np.ndarray:
+        """The points of those cells that are far from broken, yet inside out as a whole."""
         points = self._law.points
         volumes = self._sample.values[:, 1].reshape(-1, points.per_cell) @ points.reference_weights
         intact = (self._law.total_damage.reshape(-1, points.per_cell) <= self._onset / 2).all(axis=1)
-        return bool((intact & (volumes <= 0)).any())
+        return np.repeat(intact & (volumes <= 0), points.per_cell)
 
     def commit(self) -> None:
         self._committed[:] = self._current()

@@ -32,6 +32,11 @@ class Cautions:
         """Collective."""
         old, new = self._previous, self._solver.step
         self._previous = new
+        if self._body.inverted_share():
+            self._warn(
+                "a few intact cells are inside out",
+                "the volume constraint is not resolved at a tip or corner, so the fields there are not reliable",
+            )
         if isinstance(self._regularization, Local):
             softens = abs(new.force) < abs(old.force) and abs(new.displacement) > abs(old.displacement)
             if (
