@@ -26,6 +26,7 @@ class Accelerator:
         self._comm, self._owned = comm, owned
         self._history: deque[tuple[Array, Array]] = deque(maxlen=_DEPTH + 1)
         self._norm, self._growing = np.inf, 0
+        self._residual = np.zeros(owned.sum())
         self.expanded = False
 
     def next(self, current: Array, proposed: Array) -> Array:
@@ -34,6 +35,7 @@ class Accelerator:
         previous, self._norm = self._norm, self._comm.allreduce(float(residual @ residual))
         self._growing = self._growing + 1 if self._norm >= previous else 0
         self.expanded |= self._growing >= _EXPANDING_PASSES
+        last, self._residual = self._residual, residual
         if self._growing:
             self._history.clear()
         self._history.append((proposed, residual))
@@ -42,6 +44,8 @@ class Accelerator:
             if self._comm.allreduce(float((mixed - current)[self._owned] @ residual)) > 0:
                 return mixed
             self._history.clear()
+        if self._comm.allreduce(float(residual @ last)) < 0:
+            return (current + proposed) / 2  # the passes oscillate, as the implicit gradient's can
         return current + _OVER_RELAXATION * (proposed - current) if self.expanded else proposed
 
     def _mixing_shift(self, residual: Array) -> Array:

@@ -40,10 +40,6 @@ class Alternation:
         for field, part in zip(self._fields, np.split(damage, ends[:-1]), strict=True):
             field.assign(np.clip(part.reshape(field.values.shape), field.committed, 1.0))
 
-    def commit(self) -> None:
-        for field in self._fields:
-            field.committed = field.values.copy()
-
     def solve(self, watch: Callable[[], None]) -> bool:
         """Converge from the current state, or raise. `watch` sees every pass, and may raise to end it.
 

@@ -41,7 +41,8 @@ class Ledger:
 
     def commit(self) -> None:
         self._w, self._applied = self._body.w.x.array.copy(), self._equilibrium.applied
-        self._dissipated_before = self._dissipated()
+        for damage in self._fields:
+            damage.commit()
         for region in self._body.regions:
             if region.volumetric:
                 region.volumetric.commit()
@@ -57,7 +58,7 @@ class Ledger:
         motion = (body.w.x.array - self._w)[: body.owned]
         # Across a jump the rule says nothing about the constraint's loss, so that joins the jump's.
         released = sum(r.volumes @ r.volumetric.released() for r in body.regions if r.volumetric and stable)
-        dissipated = self._dissipated() - self._dissipated_before + body.comm.allreduce(float(released))
+        dissipated = body.comm.allreduce(float(released) + sum(f.dissipation(stable) for f in self._fields))
         damage = [f.values[f.volumes > 0] @ f.region.law.tabulated.families.weights for f in self._fields]
         return Step(
             boundary.time,
@@ -95,6 +96,3 @@ class Ledger:
             surviving = np.einsum("pf,fij->pij", share, families.structure)
             weakest = min(weakest, float(np.linalg.eigvalsh(surviving).min(initial=1.0)))
         return self._body.comm.allreduce(weakest, op=MPI.MIN) < _SEVERED
-
-    def _dissipated(self) -> float:
-        return self._body.comm.allreduce(sum(damage.dissipated_energy() for damage in self._fields))

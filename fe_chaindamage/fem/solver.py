@@ -113,9 +113,7 @@ class Solver:
 
     def _continue_from(self, progress: Progress, damage: Array) -> None:
         self._progress, self._equilibrium.largest_force = progress, progress.largest_force_norm
-        self._alternation.assign(damage)
-        self._alternation.commit()
-        self._restore()
+        self._restore(damage)
         self._commit()
 
     def _advance(self, on_pass: Callable[[], None]) -> None:
@@ -202,15 +200,14 @@ class Solver:
         progress.control.accept(new.time, easy, self._near_peak())
 
     def _commit(self) -> None:
-        self._alternation.commit()
         self._ledger.commit()
         self._w = self._body.w.x.array.copy()
         largest = max(self._equilibrium.largest_force, float(self._equilibrium.force))
         self._equilibrium.largest_force = self._progress.largest_force_norm = largest
 
-    def _restore(self) -> None:
+    def _restore(self, damage: Array | None = None) -> None:
         self._boundary.set_time(self.step.time)
-        self._alternation.assign(self._alternation.committed)
+        self._alternation.assign(self._alternation.committed if damage is None else damage)
         self._body.w.x.array[:] = self._w
         self._body.deform()
         self._equilibrium.assess()

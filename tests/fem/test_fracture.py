@@ -49,6 +49,9 @@ def test_relaxation_narrows_the_implicit_gradient_band(strip, solve):
         solve(strip(regularization=fem.ImplicitGradient(0.1, m))) for m in (0, 0.28)
     )
     assert plain.separated and relaxed.separated
+    stable = wide["jump_energy"] == 0
+    spent = wide["stored_energy"] + wide["dissipated_energy"]
+    np.testing.assert_allclose(wide["external_work"][stable][:-1], spent[stable][:-1], rtol=2e-3, atol=1e-12)
     assert narrow["dissipated_energy"][-1] < 0.8 * wide["dissipated_energy"][-1]
 
 

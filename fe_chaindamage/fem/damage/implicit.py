@@ -37,14 +37,34 @@ class ImplicitGradientDamage(LocalDamage):
         self._assemble()
 
     def solve(self, tolerance: float) -> Array:
+        return self.region.law.tabulated.driven_damage(self._nonlocal_stretch(), self.committed)[0]
+
+    def commit(self) -> None:
+        super().commit()
+        self._committed_excess = self._excess_energy()
+
+    def dissipation(self, stable: bool) -> float:
+        """A chain that breaks gives up its own energy, and w(d) counts that of the nonlocal stretch.
+
+        The excess is added by the trapezoidal rule. Across a jump it is unknown, and is left out.
+        """
+        law, excess = self.region.law, 0.0
+        if stable:
+            released = (self._committed_excess + self._excess_energy()) / 2 * (self.values - self.committed)
+            excess = float(law.modulus * self.volumes @ released @ law.tabulated.families.weights)
+        return super().dissipation(stable) + excess
+
+    def _excess_energy(self) -> Array:
+        law = self.region.law
+        return law.chain_energy - law.tabulated.chain_values(self._nonlocal_stretch() ** 2).energy
+
+    def _nonlocal_stretch(self) -> Array:
         law, vertices, cap = self.region.law, self._vertices, self._regularization.cap
         if self._regularization.relaxation:
             self._assemble()
         source = vertices.integrate(np.minimum(np.sqrt(law.stretch2), np.inf if cap is None else cap))
         stretch = np.column_stack([self._linear.solve(column, _LINEAR_TOLERANCE) for column in source.T])
-        return law.tabulated.driven_damage(
-            vertices.to_points @ vertices.with_ghosts(stretch), self.committed
-        )[0]
+        return vertices.to_points @ vertices.with_ghosts(stretch)
 
     def _assemble(self) -> None:
         intact = np.maximum(1 - self.values @ self.region.law.tabulated.families.weights, 0)

@@ -30,8 +30,15 @@ class DamageField(ABC):
         self.values = values
         self.region.set_damage(self._at_points(values))
 
-    def dissipated_energy(self) -> float:
-        """This rank's share."""
+    def commit(self) -> None:
+        """Accept the trial damage, at which the law was last evaluated. Collective."""
+        self.committed, self._committed_dissipation = self.values.copy(), self._dissipated_energy()
+
+    def dissipation(self, stable: bool) -> float:
+        """This rank's share of the energy dissipated since `commit`, in a stable step or a jump."""
+        return self._dissipated_energy() - self._committed_dissipation
+
+    def _dissipated_energy(self) -> float:
         law = self.region.law
         return float(
             law.modulus * self.volumes @ law.dissipation.energy(self.values) @ law.tabulated.families.weights

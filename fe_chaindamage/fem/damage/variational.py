@@ -89,7 +89,7 @@ class VariationalDamage(DamageField):
             self._d[:owned, f] = self._newton.improve(*state, resistance, self._thresholds.kappa[f])
             awake[f] = True
 
-    def dissipated_energy(self) -> float:
+    def _dissipated_energy(self) -> float:
         """int w(d) + w(1) length^2 |grad d|^2; this rank's share. Collective."""
         owned, law, stencil = self._vertices.owned, self.region.law, self._stencil
         d = self._d[:owned]
@@ -98,7 +98,7 @@ class VariationalDamage(DamageField):
         L = csr_array((stencil.entries, stencil.columns, stencil.starts), shape=(owned, len(self._d)))
         gradient = self.volumes[:owned] @ (d * (L @ self._d + stencil.diagonal[:, None] * d))
         per_family = self._thresholds.kappa / 2 * gradient
-        return super().dissipated_energy() + float(law.modulus * per_family @ law.tabulated.families.weights)
+        return super()._dissipated_energy() + float(law.modulus * per_family @ law.tabulated.families.weights)
 
     def _at_points(self, values: Array) -> Array:
         return np.minimum(self._vertices.to_points @ values, 1.0)
