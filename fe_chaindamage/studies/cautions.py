@@ -35,7 +35,7 @@ class Cautions:
         if self._body.inverted_share():
             self._warn(
                 "a few intact cells are inside out",
-                "the volume constraint is not resolved at a tip or corner, so do not rely on the fields there",
+                "the volume constraint is not resolved at a tip or corner, so distrust the fields there",
             )
         if isinstance(self._regularization, Local):
             softens = abs(new.force) < abs(old.force) and abs(new.displacement) > abs(old.displacement)

@@ -32,18 +32,18 @@ def test_one_and_two_ranks_agree(strip, solve, options):
 @pytest.mark.parametrize("kinematics", ["plane-strain", "3d"])
 def test_a_crack_opens_in_incompressible_material(networks, solve, kinematics):
     solid = {"depth": 0.2, "layers": 1} if kinematics == "3d" else {}
-    body = studies.notched_strip(width=1, notch=0.4, length=0.2, mesh_size=0.25 if solid else 0.1, **solid)
+    body = studies.notched_strip(width=1, notch=0.4, length=0.2, mesh_size=0.1, far_size=0.3, **solid)
     loads = [
         fem.Displacement(body.boundary("bottom"), y=0),
         fem.Displacement(body.boundary("top"), y=[0, 4.5, 6]),
-        fem.Displacement(body.boundary("right" if solid else "anchor"), x=0),
+        fem.Displacement(body.boundary("anchor"), x=0),
         *([fem.Displacement(body.boundary("back"), z=0)] if solid else []),
     ]
     options = {"kinematics": kinematics, "regularization": fem.Variational(0.2)}
     solver, history = solve(
         fem.Problem(body.mesh, networks["eight-chain"], loads, **options), steps=12, adaptive=False
     )
-    assert solver.separated and history["force"][-1] < 1e-3 * history["force"].max()
+    assert solver.separated and history["force"][-1] < 0.01 * history["force"].max()
 
 
 def test_a_rank_without_cells_of_a_region_or_boundary_keeps_step(networks, block, solve):

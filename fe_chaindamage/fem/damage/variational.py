@@ -53,7 +53,6 @@ class VariationalDamage(DamageField):
         self._thresholds = Thresholds(np.ascontiguousarray(knots), np.ascontiguousarray(ranges), kappa)
         self._intervals = np.repeat(ranges[:, :1], vertices.owned, axis=1).astype(np.int32)
 
-        self.sweeps = 0
 
         # The cells of an initial crack may lie on another rank than their vertices.
         on_cracked_cell = np.repeat(np.isin(region.points.cells, broken_cells), region.points.per_cell)
@@ -71,7 +70,6 @@ class VariationalDamage(DamageField):
                 self._take_newton_steps(psi, awake)
             self._work.scatter_forward()
             error = sweep(self._stencil, self._thresholds, *arrays, tolerance)
-            self.sweeps += 1
             if self._comm.allreduce(error, op=MPI.MAX) <= tolerance:
                 return vertices.with_ghosts(d[: vertices.owned])
         raise ConvergenceError(f"the damage field did not settle in {_MAX_SWEEPS} sweeps")
