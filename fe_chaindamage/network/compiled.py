@@ -1,9 +1,10 @@
-"""How every kernel is compiled."""
+"""How every kernel is compiled, and the few machine operations that Numba lacks."""
 
 from collections.abc import Callable
 from typing import Any
 
 import numba
+from llvmlite import ir
 from numba.extending import intrinsic
 
 # Fused multiply-add only: the other fast-math flags would let the compiler drop the checks for NaN.
@@ -38,3 +39,47 @@ def on_stack(typing_context: Any, size: Any, dtype: Any) -> Any:
         return pointer
 
     return numba.types.CPointer(dtype.dtype)(size, dtype), generate
+
+
+@intrinsic
+def transpose_tile(typing_context: Any, source: Any, rows: Any, target: Any, columns: Any) -> Any:
+    """target[columns[j] + i] = source[rows[i] + j] for i, j < 4, in the flat order of contiguous arrays.
+
+    The compiler does not find these shuffles by itself, and moves one number at a time.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        def addresses(k: int) -> list[Any]:
+            data = context.make_array(signature.args[k])(context, builder, arguments[k]).data
+            starts = (builder.extract_value(arguments[k + 1], i) for i in range(4))
+            vector = ir.VectorType(ir.DoubleType(), 4).as_pointer()
+            return [builder.bitcast(builder.gep(data, [start]), vector) for start in starts]
+
+        def shuffle(a: Any, b: Any, *lanes: int) -> Any:
+            return builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(ir.IntType(32), 4), lanes))
+
+        a, b, c, d = (builder.load(address, align=8) for address in addresses(0))
+        even, odd = ([shuffle(*pair, k, k + 4, k + 2, k + 6) for pair in ((a, b), (c, d))] for k in (0, 1))
+        tile = [shuffle(*pair, k, k + 1, k + 4, k + 5) for k in (0, 2) for pair in (even, odd)]
+        for vector, address in zip(tile, addresses(2), strict=True):
+            builder.store(vector, address, align=8)
+        return context.get_dummy_value()
+
+    return numba.types.none(source, rows, target, columns), generate
+
+
+@intrinsic
+def prefetch(typing_context: Any, array: Any, index: Any) -> Any:
+    """Begin to fetch an entry, by its flat index, that is needed soon. Past the end it does no harm."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), ir.IntType(8).as_pointer())
+        flags = [ir.IntType(32)(flag) for flag in (0, 2, 1)]  # as a read, into the second cache, of data
+        kind = ir.FunctionType(ir.VoidType(), [value.type for value in (address, *flags)])
+        builder.call(
+            builder.module.declare_intrinsic("llvm.prefetch", [address.type], kind), [address, *flags]
+        )
+        return context.get_dummy_value()
+
+    return numba.types.none(array, index), generate

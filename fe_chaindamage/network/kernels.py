@@ -17,9 +17,10 @@ from numba import carray
 
 from fe_chaindamage._arrays import Array, Indices
 from fe_chaindamage.chain.table import OCTAVES, SMALLEST
-from fe_chaindamage.network.compiled import inlined, kernel, on_stack
+from fe_chaindamage.network.compiled import inlined, kernel, on_stack, prefetch, transpose_tile
 
 BLOCK = 64
+_LINE = 8  # numbers in a cache line
 VOIGT = ((0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (1, 2))
 _VOIGT_OF = np.array([[0, 3, 4], [3, 1, 5], [4, 5, 2]])
 _PAIR_OF = np.zeros((6, 6), dtype=np.int64)
@@ -180,6 +181,23 @@ def _at(row: int, point: int) -> np.uint64:
 
 
 @inlined
+def _write_rows(work: Array, first: int, rows: Indices, target: Array, start: int, count: int) -> None:
+    """target[start + b, c] becomes point b of row first + rows[c]. It needs four columns or more."""
+    width, whole = len(rows), count & ~3
+    for b in range(0, whole, 4):
+        for tile in range(0, width, 4):
+            c = min(tile, width - 4)
+            of, to = first * BLOCK + b, (start + b) * width + c
+            r0, r1 = rows[np.uint64(c)], rows[np.uint64(c + 1)]
+            r2, r3 = rows[np.uint64(c + 2)], rows[np.uint64(c + 3)]
+            sources = (of + r0 * BLOCK, of + r1 * BLOCK, of + r2 * BLOCK, of + r3 * BLOCK)
+            transpose_tile(work, sources, target, (to, to + width, to + 2 * width, to + 3 * width))
+    for b in range(whole, count):
+        for c in range(width):
+            target[start + b, c] = work[_at(first + rows[c], b)]
+
+
+@inlined
 def _first_inadmissible(work: Array, count: int, least_volume: float) -> int:
     for b in range(BLOCK):
         work[_at(_X, b)] = (
@@ -194,7 +212,17 @@ def _first_inadmissible(work: Array, count: int, least_volume: float) -> int:
 
 
 @inlined
-def _push_forward(work: Array, components: Indices, pairs: Indices) -> None:
+def _fetch(array: Array, index: int, lines: int) -> int:
+    for line in range(lines):
+        prefetch(array, index + _LINE * line)
+    return index + _LINE * lines
+
+
+@inlined
+def _push_forward(work: Array, components: Indices, pairs: Indices, tangent: Array, start: int) -> None:
+    """The block's rows of `tangent` are fetched meanwhile, a few cache lines after each product."""
+    ahead, products = start * tangent.shape[1], 6 * len(components) + len(pairs)
+    lines = -(-BLOCK * tangent.shape[1] // (_LINE * products))
     for c in components:
         i, J = c // 3, c % 3
         for KL in range(6):
@@ -204,10 +232,12 @@ def _push_forward(work: Array, components: Indices, pairs: Indices) -> None:
                 _PAIR_OF[_VOIGT_OF[2, J], KL],
             )
             _dot3(work, _T + 6 * c + KL, _F + 3 * i, 1, _D + b0, _D + b1, _D + b2)
+            ahead = _fetch(tangent, ahead, lines)
     for m in range(len(pairs)):
         c, k, L = pairs[m, 0], pairs[m, 1] // 3, pairs[m, 1] % 3
         T = _T + 6 * c
         _dot3(work, _A + m, _F + 3 * k, 1, T + _VOIGT_OF[0, L], T + _VOIGT_OF[1, L], T + _VOIGT_OF[2, L])
+        ahead = _fetch(tangent, ahead, lines)
         if c // 3 == k:
             _add_scaled(work, _A + m, 1.0, _S + _VOIGT_OF[c % 3, L])
 
@@ -248,7 +278,9 @@ def evaluate_network(law: Law, layout: Layout, F: Array, old: Array, options: Op
                 target[b] = source[b]
 
         for f in range(len(M)):
-            family = law.families[f]
+            family, next_block = law.families[f], (start + BLOCK) * len(M) + f * BLOCK
+            _fetch(old, next_block, BLOCK // _LINE)
+            _fetch(damage, next_block, BLOCK // _LINE if len(damage) else 0)
             w, n, s0, psi0 = family.weight, family.segments, family.rest_stretch2, family.rest_energy
             x_onset, x_max, beta_max, first = family.x_onset, family.x_max, family.beta_max, family.octaves
             m0, m1, m2, m3, m4, m5 = M[f, 0], M[f, 1], M[f, 2], 2 * M[f, 3], 2 * M[f, 4], 2 * M[f, 5]
@@ -260,9 +292,8 @@ def evaluate_network(law: Law, layout: Layout, F: Array, old: Array, options: Op
                 rows[b] = _table_position(work[_at(_X, b)] * (1 / x_max))
             for b in range(BLOCK):
                 rows[b] = row = _table_row(octaves, first, rows[b])
-                if row >= np.uint64(
-                    len(energy)
-                ):  # never so, but an exit keeps the loop scalar: gathers are slower
+                # Never so, but an exit keeps the loop scalar: gathers are slower.
+                if row >= np.uint64(len(energy)):
                     break
                 g, slope, curvature = _segment_energy(energy, row, min(work[_at(_X, b)], x_max))
                 work[_at(_PSI, b)], work[_at(_SLOPE, b)], work[_at(_CURVE, b)] = g, slope, curvature
@@ -315,16 +346,19 @@ def evaluate_network(law: Law, layout: Layout, F: Array, old: Array, options: Op
         for c in range(len(components)):
             i, J = components[c] // 3, components[c] % 3
             _dot3(
-                work, _P + c, _F + 3 * i, 1, _S + _VOIGT_OF[0, J], _S + _VOIGT_OF[1, J], _S + _VOIGT_OF[2, J]
+                work,
+                _P + components[c],
+                _F + 3 * i,
+                1,
+                _S + _VOIGT_OF[0, J],
+                _S + _VOIGT_OF[1, J],
+                _S + _VOIGT_OF[2, J],
             )
         for b in range(count):
             point = np.uint64(start + b)
             network_energy[point], total_damage[point] = work[_at(_ENERGY, b)], min(work[_at(_TOTAL, b)], 1.0)
-            for c in range(len(components)):
-                stress[point, c] = work[_at(_P + c, b)]
+        _write_rows(work, _P, components, stress, start, count)
         if len(tangent):
-            _push_forward(work, components, pairs)
-            for b in range(count):
-                for c in range(len(columns)):
-                    tangent[np.uint64(start + b), c] = work[_at(_A + columns[c], b)]
+            _push_forward(work, components, pairs, tangent, start)
+            _write_rows(work, _A, columns, tangent, start, count)
     return -1

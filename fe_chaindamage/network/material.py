@@ -11,9 +11,11 @@ from fe_chaindamage.errors import InputError
 from fe_chaindamage.network import kernels
 from fe_chaindamage.network.dissipation import Dissipation
 from fe_chaindamage.network.families import Families, TabulatedFamilies, layout
+from fe_chaindamage.network.recycling import Recycler
 
 _FULL = layout(range(9), packed=False)
 _SKIPPED = np.empty((0, 0))
+_STRESSES, _TANGENTS, _DAMAGES = Recycler(), Recycler(), Recycler()
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,11 +126,11 @@ class Material:
     def _respond(self, F: Array, old: Array, tangent: bool, grow: bool, residual: float = 0.0) -> Response:
         n = len(F)
         out = kernels.Output(
-            stress=np.empty((n, 9)),
-            tangent=np.empty((n if tangent else 0, 81)),
+            stress=_STRESSES.empty((n, 9)),
+            tangent=_TANGENTS.empty((n if tangent else 0, 81)),
             energy=np.empty(n),
             total_damage=np.empty(n),
-            damage=np.empty(old.shape),
+            damage=_DAMAGES.empty(old.shape),
             stretch2=_SKIPPED,
             chain_energy=_SKIPPED,
         )

@@ -182,3 +182,18 @@ print(material.evaluate([np.diag([6.2, 6.2**-0.5, 6.2**-0.5])], material.initial
     run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, timeout=300)
     assert run.returncode == 0, run.stderr
     assert_allclose(list(map(float, run.stdout.split())), [0.1053512291] * 2, atol=1e-5)
+
+
+def test_a_kept_slice_of_a_large_response_survives_later_evaluations(chain):
+    material, n = fc.MicroSphere(chain), 20_001
+    F, state = np.tile(np.diag([3.7, 0.6, 0.5]), (n, 1, 1)), material.initial_state(n)
+    first = material.evaluate(F, state)
+    kept = [first.stress[-1], first.tangent[-1, 0].T, first.state.damage[-1]]
+    del first
+    for factor in (0.5, 0.8, 1.1):
+        material.evaluate(factor * F, state)
+    alone = material.evaluate(F[:1], material.initial_state(1))
+    for found, expected in zip(
+        kept, [alone.stress[0], alone.tangent[0, 0].T, alone.state.damage[0]], strict=True
+    ):
+        np.testing.assert_array_equal(found, expected)

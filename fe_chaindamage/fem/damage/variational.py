@@ -53,7 +53,6 @@ class VariationalDamage(DamageField):
         self._thresholds = Thresholds(np.ascontiguousarray(knots), np.ascontiguousarray(ranges), kappa)
         self._intervals = np.repeat(ranges[:, :1], vertices.owned, axis=1).astype(np.int32)
 
-
         # The cells of an initial crack may lie on another rank than their vertices.
         on_cracked_cell = np.repeat(np.isin(region.points.cells, broken_cells), region.points.per_cell)
         cracked = vertices.with_ghosts(vertices.integrate(on_cracked_cell[:, None].astype(float)))[:, 0] > 0
