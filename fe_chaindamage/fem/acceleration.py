@@ -3,6 +3,7 @@
 Near a limit point the passes contract slowly, and Anderson's mixing of the last few removes most of
 them. Past it they expand, because the crack runs. Mixing would then pull the iterate back towards an
 unstable state, so it is used only while the change shrinks and only if it points the way the pass does.
+Nor is a running crack over-relaxed: an overshoot can end the jump in a neighbouring minimum.
 """
 
 from collections import deque
@@ -16,7 +17,6 @@ from fe_chaindamage._arrays import Array
 _DEPTH = 5
 _RIDGE = 1e-10  # relative, on the normal equations
 _EXPANDING_PASSES = 3  # in a row; mixing alone can make the change grow once or twice
-_OVER_RELAXATION = 1.5  # of a running crack; it changes the dissipation by under 0.1 %
 
 
 class Accelerator:
@@ -46,7 +46,7 @@ class Accelerator:
             self._history.clear()
         if self._comm.allreduce(float(residual @ last)) < 0:
             return (current + proposed) / 2  # the passes oscillate, as the implicit gradient's can
-        return current + _OVER_RELAXATION * (proposed - current) if self.expanded else proposed
+        return proposed
 
     def _mixing_shift(self, residual: Array) -> Array:
         proposals, residuals = (

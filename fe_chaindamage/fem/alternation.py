@@ -12,6 +12,7 @@ from fe_chaindamage.fem.equilibrium import Equilibrium
 from fe_chaindamage.fem.problem import Settings
 
 _MAX_NEWTON_STEPS = 60  # in a row, at one damage
+_MAX_STEPS_AFTER_JUMP = 500  # broken cells settle slowly, and giving up would mean running the crack again
 _FAST_CONVERGENCE = 0.05  # after a step that cuts the error this much, the matrix has hardly changed
 _PASSING_SHARE = 0.1  # of the last change: the tolerance of a damage solve on the way
 _CLOSING_SHARE = 1e-3  # of the damage tolerance: that of the last solve, which makes a uniform field exact
@@ -58,7 +59,8 @@ class Alternation:
             if change <= settings.damage_tolerance:
                 confirmed = error <= settings.tolerance and closing
                 self.assign(proposed)
-                error = self._balance(settings.tolerance)
+                limit = _MAX_STEPS_AFTER_JUMP if accelerator.expanded else _MAX_NEWTON_STEPS
+                error = self._balance(settings.tolerance, limit)
                 if confirmed:
                     return not accelerator.expanded
                 continue
@@ -69,14 +71,14 @@ class Alternation:
                 self._take_a_full_step()
         raise ConvergenceError(f"damage still changed by {change:.1e} after {settings.max_passes} passes")
 
-    def _balance(self, tolerance: float) -> float:
+    def _balance(self, tolerance: float, limit: int = _MAX_NEWTON_STEPS) -> float:
         error = 0.0
-        for _ in range(_MAX_NEWTON_STEPS):
+        for _ in range(limit):
             previous, error = error, self._equilibrium.assess()
             if error <= tolerance:
                 return error
             self._equilibrium.improve(keep_matrix=error < _FAST_CONVERGENCE * previous)
-        raise ConvergenceError(f"the residual was still {error:.1e} after {_MAX_NEWTON_STEPS} Newton steps")
+        raise ConvergenceError(f"the residual was still {error:.1e} after {limit} Newton steps")
 
     def _take_a_full_step(self) -> None:
         """A shortened step ends far from equilibrium, where the chain energy would be a poor guide."""

@@ -3,13 +3,13 @@
 from mpi4py import MPI  # noqa: F401
 
 import dolfinx
-import dolfinx.fem.petsc
 import numpy as np
 import ufl
 from petsc4py import PETSc
 
 from fe_chaindamage._arrays import Array
 from fe_chaindamage.errors import ConvergenceError
+from fe_chaindamage.fem.assembly import Assembler, StagedAssembler
 from fe_chaindamage.fem.body import Body
 from fe_chaindamage.fem.boundary import Boundary
 from fe_chaindamage.fem.jit import assemble_owned, compile_form
@@ -37,7 +37,9 @@ class Equilibrium:
 
     def __init__(self, body: Body, boundary: Boundary, settings: Settings) -> None:
         self.body, self.boundary = body, boundary
-        self._matrix = dolfinx.fem.petsc.create_matrix(body.stiffness)
+        assembler = StagedAssembler if body.dimension == 2 else Assembler
+        self._assembler = assembler(body.stiffness, boundary.conditions)
+        self._matrix = self._assembler.matrix
         self.linear = self._linear_solver(settings)
         self._x = body.w.x.array[: body.owned]
         self.largest_force = 0.0  # of the accepted steps
@@ -99,12 +101,7 @@ class Equilibrium:
         return self.linear.solve(force * self.boundary.free, _LINEAR_TOLERANCE) * self.boundary.free
 
     def _assemble(self, stiffness: dolfinx.fem.Form) -> None:
-        self._matrix.zeroEntries()
-        for form in (stiffness, *self.boundary.follower_stiffness):
-            dolfinx.fem.petsc.assemble_matrix(self._matrix, form, bcs=self.boundary.conditions)
-            # DOLFINx ends by inserting the constrained diagonal, after which PETSc ignores additions.
-            self._matrix.assemble(PETSc.Mat.AssemblyType.FLUSH)
-        self._matrix.assemble()
+        self._assembler.assemble([stiffness, *self.boundary.follower_stiffness])
 
     def _search(self, step: Array) -> float:
         """Armijo's rule on the potential. With a pressure, that is the Lagrangian at its new value."""
@@ -146,11 +143,10 @@ class Equilibrium:
             return multigrid_solver(self.body, self._matrix, options)
         if any(name.lstrip("-").startswith(("ksp_type", "pc_")) for name in options):
             return LinearSolver(self._matrix, {**direct_options(symmetric), **options})
-        small = self.body.comm.size == 1 and dimension == 2 and unknowns < _SMALL_BELOW
+        small = dimension == 2 and unknowns < _SMALL_BELOW
         definite = symmetric and not self.body.kinematics.mixed
         if small and definite:
-            return ReusingSolver(
-                self._matrix, {**small_cholesky_options(), **options}, budget=16, definite=True
-            )
+            options = {**small_cholesky_options(self.body.comm.size), **options}
+            return ReusingSolver(self._matrix, options, budget=16, definite=True)
         options = {**direct_options(symmetric), **options}
         return ReusingSolver(self._matrix, options, reuse_budget(unknowns, dimension), definite)

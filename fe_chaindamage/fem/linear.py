@@ -27,10 +27,15 @@ def direct_options(symmetric: bool) -> dict[str, object]:
     }
 
 
-def small_cholesky_options() -> dict[str, object]:
-    """PETSc's own serial factors. On small 2D meshes they cost what MUMPS's do, and apply much faster."""
+def small_cholesky_options(ranks: int) -> dict[str, object]:
+    """PETSc's own serial factors, of which each rank makes a copy.
+
+    On small 2D meshes that costs less than MUMPS's messages do, and the factors apply much faster.
+    """
     ordering = "metisnd" if PETSc.Sys.hasExternalPackage("metis") else "qmd"
-    return {"ksp_type": "preonly", "pc_type": "cholesky", "pc_factor_mat_ordering_type": ordering}
+    serial = {"ksp_type": "preonly", "pc_type": "cholesky", "pc_factor_mat_ordering_type": ordering}
+    copied = {"ksp_type": "preonly", "pc_type": "redundant", **{f"redundant_{k}": serial[k] for k in serial}}
+    return {**(serial if ranks == 1 else copied)}
 
 
 class LinearSolver:
@@ -58,7 +63,7 @@ class LinearSolver:
         else:
             with self._options_in_force():  # factors and inner solvers read theirs on first use
                 self.ksp.solve(self._b, self._x)
-        direct = self.ksp.pc.type in ("lu", "cholesky")
+        direct = self.ksp.pc.type in ("lu", "cholesky", "redundant")
         self.factorizations += direct and self._factored != self.matrix.stateGet()
         self._factored = self.matrix.stateGet()
         self.iterations += self.ksp.its

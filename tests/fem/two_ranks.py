@@ -2,9 +2,10 @@
 
 from mpi4py import MPI
 
+import numpy as np
 import pytest
 
-from fe_chaindamage import fem, studies
+from fe_chaindamage import ConvergenceError, fem, studies
 
 
 def test_there_are_two_ranks():
@@ -49,3 +50,15 @@ def test_a_crack_opens_in_incompressible_material(networks, solve, kinematics):
 def test_a_rank_without_cells_of_a_region_or_boundary_keeps_step(networks, block, solve):
     problem = block(networks["eight-chain"], 5.2, shape={"divisions": 1, "cell": "quadrilateral"})
     assert solve(problem, steps=10, adaptive=False)[1]["force"][-1] == pytest.approx(1444.559, rel=1e-5)
+
+
+@pytest.mark.parametrize("kinematics", ["plane-stress", "plane-strain"])
+def test_the_solver_goes_on_after_a_failed_factorisation(networks, block, kinematics):
+    problem = block(networks["eight-chain"], 0.5, kinematics=kinematics)
+    troubled, plain = (fem.Solver(problem, fem.Settings(steps=2, adaptive=False)) for _ in range(2))
+    equilibrium = troubled._equilibrium
+    equilibrium._assemble(equilibrium.body.stiffness)
+    equilibrium.linear.matrix.scale(0.0)
+    with pytest.raises(ConvergenceError, match="linear solver failed"):
+        equilibrium.linear.solve(np.ones(equilibrium.body.owned), 1e-2)
+    assert [s.force for s in troubled.steps()] == pytest.approx([s.force for s in plain.steps()], rel=1e-6)
