@@ -32,10 +32,7 @@ def _block(divisions: int, material: fc.Material, solid: bool, clamped: bool = T
 def steps(case: str) -> dict[str, float]:
     """The first load steps of a large problem."""
     if case == "strip":
-        solver, count = (
-            fem.Solver(strips.problem(cells_per_length=23), fem.Settings(steps=12, adaptive=False)),
-            4,
-        )
+        solver, count = fem.Solver(strips.problem(cells_per_length=23)), 6
     else:
         problem = _block(27 if case == "large cube" else 20, fc.EightChain(CHAIN), solid=True)
         choice = "auto" if case == "large cube" else "iterative"
@@ -94,7 +91,8 @@ def iterations(divisions: int) -> dict[str, int]:
     found = {"unknowns": body.owned}
     for stretch in (1.5, 5.3, 5.6, 6.0):
         f = stretch ** np.array([-0.5, 1, -0.5])
-        rest, lateral = material.evaluate([np.eye(3), np.diag(f)], material.initial_state(2)).stress[:, 0, 0]
+        intact = material.evaluate([np.eye(3), np.diag(f)], material.initial_state(2), damage=0.0)
+        rest, lateral = intact.stress[:, 0, 0]
         body.w.x.array[:] = rest - lateral * f[0]
         body.w.x.array[body.node_dofs] = body.node_coordinates * (f - 1)
         body.deform()

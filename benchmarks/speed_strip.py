@@ -1,8 +1,8 @@
 """The whole notched strip, beside the textbook scheme on the same mesh, steps and tolerances.
 
-The textbook side shares our assembly, line search, damage solve and prediction, and is spared the steps
-that our control rejects. It differs in what makes the scheme: a full Newton solve in each pass, a fresh
-LU factorisation in each iteration, and no acceleration. It reaches into the solver to swap those.
+The textbook side shares our law, forms, line search, damage solve and prediction, and is spared the steps
+that our control rejects. It has a full Newton solve in each pass, DOLFINx's usual assembly and a fresh LU
+factorisation in each iteration, and no acceleration. It reaches into the solver to swap those.
 """
 
 import time
@@ -14,6 +14,7 @@ from strips import problem
 
 from fe_chaindamage import fem
 from fe_chaindamage.fem.alternation import Alternation
+from fe_chaindamage.fem.assembly import Assembler
 from fe_chaindamage.fem.linear import LinearSolver, direct_options
 
 
@@ -60,7 +61,9 @@ def measure() -> dict[str, Any]:
 
     textbook = fem.Solver(strip, fem.Settings(adaptive=False))
     textbook._alternation = PlainPasses(textbook._equilibrium, textbook._fields, textbook.settings)
-    textbook._equilibrium.linear = FreshFactors(textbook._equilibrium.linear.matrix, {})
+    equilibrium = textbook._equilibrium
+    equilibrium._assembler = Assembler(equilibrium.body.stiffness, equilibrium.boundary.conditions)
+    equilibrium.linear = FreshFactors(equilibrium._assembler.matrix, {})
     times = iter([step.time for step in steps])
     textbook._progress.control.next_time = lambda time: next(times)
     start = time.perf_counter()
