@@ -12,7 +12,7 @@ from fe_chaindamage.fem.equilibrium import Equilibrium
 from fe_chaindamage.fem.problem import Settings
 
 _MAX_NEWTON_STEPS = 60  # in a row, at one damage
-_MAX_STEPS_AFTER_JUMP = 500  # broken cells settle slowly, and giving up would mean running the crack again
+_MAX_STEPS_IN_A_JUMP = 500  # broken cells settle slowly, and giving up would mean running the crack again
 _FAST_CONVERGENCE = 0.05  # after a step that cuts the error this much, the matrix has hardly changed
 _PASSING_SHARE = 0.1  # of the last change: the tolerance of a damage solve on the way
 _CLOSING_SHARE = 1e-3  # of the damage tolerance: that of the last solve, which makes a uniform field exact
@@ -56,10 +56,10 @@ class Alternation:
             tolerance = _CLOSING_SHARE * settings.damage_tolerance if closing else _PASSING_SHARE * change
             proposed = np.concatenate([field.solve(tolerance).ravel() for field in self._fields])
             change = self._body.largest((proposed - current) * owned)
+            limit = _MAX_STEPS_IN_A_JUMP if accelerator.expanded else _MAX_NEWTON_STEPS
             if change <= settings.damage_tolerance:
                 confirmed = error <= settings.tolerance and closing
                 self.assign(proposed)
-                limit = _MAX_STEPS_AFTER_JUMP if accelerator.expanded else _MAX_NEWTON_STEPS
                 error = self._balance(settings.tolerance, limit)
                 if confirmed:
                     return not accelerator.expanded
@@ -68,7 +68,7 @@ class Alternation:
             error = equilibrium.assess()
             watch()
             if error > settings.tolerance:
-                self._take_a_full_step()
+                self._take_a_full_step(limit)
         raise ConvergenceError(f"damage still changed by {change:.1e} after {settings.max_passes} passes")
 
     def _balance(self, tolerance: float, limit: int = _MAX_NEWTON_STEPS) -> float:
@@ -80,10 +80,10 @@ class Alternation:
             self._equilibrium.improve(keep_matrix=error < _FAST_CONVERGENCE * previous)
         raise ConvergenceError(f"the residual was still {error:.1e} after {limit} Newton steps")
 
-    def _take_a_full_step(self) -> None:
+    def _take_a_full_step(self, limit: int) -> None:
         """A shortened step ends far from equilibrium, where the chain energy would be a poor guide."""
-        for _ in range(_MAX_NEWTON_STEPS):
+        for _ in range(limit):
             if self._equilibrium.improve() >= 0.2:
                 return
             self._equilibrium.assess()
-        raise ConvergenceError(f"Newton's method stalled for {_MAX_NEWTON_STEPS} steps")
+        raise ConvergenceError(f"Newton's method stalled for {limit} steps")
