@@ -44,6 +44,19 @@ def test_halving_the_load_step_leaves_the_peak(torn, strip, solve):
     assert solve(strip(), steps=100)[1]["force"].max() == pytest.approx(torn[1]["force"].max(), rel=1e-3)
 
 
+def test_a_flaw_far_below_the_damage_length_costs_no_strength(networks, solve):
+    """A wide band breaks at once here, and its cells take hundreds of Newton steps to settle."""
+    material, body = networks["eight-chain"], studies.notched_strip(height=2, notch=0.005, length=0.05)
+    loads = [
+        fem.Displacement(body.boundary("bottom"), y=0),
+        fem.Displacement(body.boundary("top"), y=12),
+        fem.Displacement(body.boundary("anchor"), x=0),
+    ]
+    solver, history = solve(fem.Problem(body.mesh, material, loads, regularization=fem.Variational(0.05)))
+    intact = fc.homogeneous_test(material, "uniaxial", np.linspace(6, 6.3, 300)).nominal_stress.max()
+    assert solver.separated and history["force"].max() / 2 == pytest.approx(intact, rel=3e-3)
+
+
 def test_relaxation_narrows_the_implicit_gradient_band(strip, solve):
     (plain, wide), (relaxed, narrow) = (
         solve(strip(regularization=fem.ImplicitGradient(0.1, m))) for m in (0, 0.28)
