@@ -47,7 +47,7 @@ def measure(dimension: int, divisions: int) -> dict[str, Any]:
         compiling[name] = time.perf_counter() - start
         work[name] = _assembler(law.update if name.startswith("our") else lambda: None, *forms)
     cells = mesh.topology.index_map(dimension).size_global
-    return {"cells": cells, "seconds": fastest(work, repeats=15), "compile": compiling}
+    return {"cells": cells, "seconds": fastest(work, repeats=60), "compile": compiling}
 
 
 def _assembler(update: Any, residual: Any, jacobian: Any) -> Any:

@@ -53,10 +53,11 @@ class QuadratureLaw:
         """Evaluate F from the functions that it is written in."""
         self._sample_F()
 
-    def respond(self, damage: Array, tangent: bool, grown: Array | None = None) -> bool:
+    def respond(self, damage: Array, tangent: bool, grown: Array | None = None, chains: bool = True) -> bool:
         """Evaluate the law at the last `deform`; False if a point of this rank is inverted.
 
         The damage is held fixed, unless `grown` is given to receive the paper's local update of it.
+        Without `chains`, `stretch2` and `chain_energy` stay as they were, which saves writing them.
         """
         F = self._sample_F.values
         if self.planar and len(F) and not F[:, -1].min() > 0:  # det F hides a mirrored plane-stress cell
@@ -67,8 +68,8 @@ class QuadratureLaw:
             energy=self.energy,
             total_damage=self.total_damage,
             damage=_SKIPPED if grown is None else grown,
-            stretch2=self.stretch2,
-            chain_energy=self.chain_energy,
+            stretch2=self.stretch2 if chains else _SKIPPED,
+            chain_energy=self.chain_energy if chains else _SKIPPED,
         )
         options = kernels.Options(grown is not None, self.modulus, self.residual_stiffness, self.least_volume)
         bad = kernels.evaluate_network(self.tabulated.law, self._layout, F, damage, options, out)

@@ -186,10 +186,10 @@ class QuadratureMaterial:
         problem.solver.setFunction(residual, vector)
 
     def _evaluate(self) -> bool:
-        law = self._law
+        law, chains = self._law, bool(self._quantities)
         law.deform()
         if self._outside is None:
-            valid = law.respond(self._committed, tangent=True, grown=self._trial)
+            valid = law.respond(self._committed, tangent=True, grown=self._trial, chains=chains)
         else:
             outside = self._sample_outside()
             valid = bool(np.isfinite(outside).all())
@@ -199,8 +199,8 @@ class QuadratureMaterial:
                 valid = valid and bool((np.abs(outside - self._trial) <= _DAMAGE_ROUND_OFF).all())
             else:
                 self._trial[:], self._trial_slope[:] = law.tabulated.driven_damage(outside, self._committed)
-            valid = law.respond(self._trial, tangent=True) and valid
-        if self._quantities:
+            valid = law.respond(self._trial, tangent=True, chains=chains) and valid
+        if chains:
             self._chains = law.tabulated.chain_values(law.stretch2)
         for quantity in self._quantities.values():
             _fill(quantity)
@@ -212,6 +212,7 @@ class QuadratureMaterial:
         if name not in self._quantities:
             value, slope = (QuadratureField(self._law.points, len(self.families)) for _ in range(2))
             self._quantities[name] = _Quantity(value, slope, driver, compute)
+            self._law.respond(self._trial, tangent=False)
             self._chains = self._law.tabulated.chain_values(self._law.stretch2)
             _fill(self._quantities[name])
         return self._quantities[name].value.function

@@ -69,6 +69,14 @@ def test_the_jacobian_is_the_derivative_of_any_residual(paper_chain, mesh, coupl
     np.testing.assert_allclose(product, differences, atol=1e-6 * np.abs(differences).max())
 
 
+def test_a_quantity_first_named_after_an_update_is_current(networks, u):
+    law = QuadratureMaterial(networks["eight-chain"], plane_stress(u))
+    stretch(u, 6.2)
+    law.update()
+    expected = fc.homogeneous_test(networks["eight-chain"], "uniaxial", [6.2]).damage[0]
+    assert integral(law.scission_probability[0] * law.dx) == pytest.approx(expected)
+
+
 def test_only_a_commit_makes_history(networks, u):
     material = networks["eight-chain"]
     law = QuadratureMaterial(material, plane_stress(u))
