@@ -25,14 +25,14 @@ def assembly() -> str:
     for dimension, divisions in ((2, 100), (3, 10)):
         found = in_new_process("speed_assembly", "measure", dimension=dimension, divisions=divisions)
         for name, seconds in found["seconds"].items():
-            ratio, compiling = seconds / found["seconds"]["neo-Hookean"], found["compile"][name]
+            ratio, compiling = seconds / found["seconds"]["neo-Hookean"], found["compile"].get(name)
             rows.append(
                 [
                     f"{dimension}D, {found['cells']:,} cells",
                     name,
                     f"{1e3 * seconds:.0f}",
                     f"{ratio:.2f}",
-                    f"{compiling:.1f}",
+                    f"{compiling:.1f}" if compiling else "",
                 ]
             )
     return table(["mesh", "material", "ms", "over neo-Hookean", "compile, s"], rows)

@@ -46,6 +46,7 @@ def measure(dimension: int, divisions: int) -> dict[str, Any]:
             forms = dolfinx.fem.form([residual, law.jacobian(residual, u)], jit_options={"cache_dir": cache})
         compiling[name] = time.perf_counter() - start
         work[name] = _assembler(law.update if name.startswith("our") else lambda: None, *forms)
+    work["our material update alone"] = law.update
     cells = mesh.topology.index_map(dimension).size_global
     return {"cells": cells, "seconds": fastest(work, repeats=60), "compile": compiling}
 
