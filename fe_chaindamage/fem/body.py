@@ -89,12 +89,17 @@ class Body:
 
     @cached_property
     def convex_stiffness(self) -> dolfinx.fem.Form:
-        """The chains' energy is convex in F, so without the constraint's curvature a step is downhill."""
+        """The chains' energy is convex in F, so without the constraint's negative curvature a step is
+        downhill. In plane stress the positive part stays, or a flattened cell would cut every step short."""
         form = sum(self._material_stiffness(region) for region in self.regions)
         vary = [partial(_vary, self.w, direction) for direction in (self.trial, self.test)]
         for region in self.regions:
             if region.volumetric:
                 form += region.volumetric.convex_jacobian(*vary) * self.depth * region.points.dx
+            if curvature := self.kinematics.convex_curvature:
+                F = ufl.Identity(self.dimension) + ufl.grad(self.u)
+                bending = curvature(F, ufl.grad(self.trial), ufl.grad(self.test))
+                form += abs(region.law.stress[2, 2]) * bending * self.depth * region.points.dx
         return compile_form(form)
 
     def deform(self) -> None:
