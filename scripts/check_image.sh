@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Build docker/Dockerfile, run its default command, and compare the peak force with the checkout's.
-# Flags go to the demo in both: scripts/check_image.sh --length 0.2 --mesh-size 0.1
+# Flags go to the demo in both: scripts/check_image.sh --length 0.1 --mesh-size 0.05
 set -euo pipefail
 source "$(dirname "$0")/buildah.sh"
 build_image

@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Install the last commit with [fem], from a wheel and from a git URL, and run the demo with each:
 # from an empty folder, as nobody, with read-only site-packages, on two ranks with cold caches.
-# Flags go to the demo: scripts/check_install.sh --length 0.2 --mesh-size 0.1
+# Flags go to the demo: scripts/check_install.sh --length 0.1 --mesh-size 0.05
 set -euo pipefail
 source "$(dirname "$0")/buildah.sh"
 
@@ -23,7 +23,7 @@ as_root 'rm -r /opt/venv /opt/cache /opt/fe_chaindamage
     python3 -m venv /opt/wheel && python3 -m venv /opt/git
     /opt/wheel/bin/pip wheel --quiet --no-deps --wheel-dir /check/dist /check/clone
     /opt/wheel/bin/pip install --quiet "$(echo /check/dist/*.whl)[fem]"
-    /opt/git/bin/pip install --quiet "fe_chaindamage[fem] @ git+file:///check/clone"'
+    /opt/git/bin/pip install --quiet "fe_chaindamage[fem] @ git+file://localhost/check/clone"'
 
 for kind in wheel git; do
     echo "== Installed from $kind"

@@ -51,6 +51,8 @@ done
 
 if ! is_current package pyproject.toml; then
     .venv/bin/pip install --quiet --no-deps --no-build-isolation --editable .
+    # Otherwise a script beside a checkout named fe_chaindamage would import that folder as an empty package.
+    echo "$PWD" >"$(.venv/bin/python -c 'import site; print(site.getsitepackages()[0])')/checkout.pth"
     PATH=$PWD/.venv/bin:$PATH .venv/bin/chaindamage doctor || fail "mend the faults above and try again"
     mark_current package pyproject.toml
 fi

@@ -54,6 +54,14 @@ def test_the_tutorial_leads_from_data_to_the_toughness_that_it_put_in(tmp_path):
     assert 75 < float(re.search(r"N; (\S+) N/mm", printed)[1]) < 1.5 * 75
 
 
+def test_the_calibration_example_fits_the_tutorial_s_data(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for page in ("docs/tutorial.md", "docs/calibration.md"):
+        exec(next(code for language, code in blocks(page) if language == "python"), names)
+    assert names["result"].rms == pytest.approx(0.02, rel=0.2)  # the noise
+
+
 @pytest.mark.parametrize("page", ["docs/python.md", "docs/coupling.md"])
 def test_the_reference_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -89,6 +97,11 @@ def test_the_strip_demo_tears_and_draws(mpirun, tmp_path):
     summary = json.loads((tmp_path / "summary.json").read_text())
     assert (summary["status"], summary["ranks"], summary["warnings"]) == ("separated", 2, [])
     assert all((tmp_path / name).stat().st_size for name in ("result.png", "result.gif", "fields.pvd"))
+
+
+def test_a_strip_that_tears_along_its_grip_says_so(mpirun, tmp_path):
+    done = mpirun(2, "demos/notched_strip.py", "--length", "0.2", "--mesh-size", "0.1", "--output", tmp_path)
+    assert done.returncode == 0 and done.stderr.count("broke along the clamped boundary") == 1, done.stderr
 
 
 def test_a_script_with_its_own_solver_gives_one_force_on_any_number_of_ranks(mpirun):

@@ -130,9 +130,7 @@ def conclude(
         elif name not in errors:
             estimates[name] = Estimate(value, None, unit, "default", remarks.get(name, ""))
         elif _at_limit(residual, solution.values, name):
-            estimates[name] = Estimate(
-                value, None, unit, "fitted", "at a limit, such as chains broken at rest"
-            )
+            estimates[name] = Estimate(value, None, unit, "fitted", "at a limit of its allowed range")
         elif errors[name] > _UNDETERMINED:
             estimates[name] = Estimate(value, None, unit, "fitted", "the data hardly determine it")
         else:

@@ -173,6 +173,7 @@ def _notes(comparisons: Sequence[Comparison], estimates: Mapping[str, Estimate])
             )
         if comparison.rms > _POOR * np.abs(curve.nominal_stress).max():
             notes.append(
-                f"{curve.source}: the fit is poor. Check the columns and the mode, or try --lengths."
+                f"{curve.source}: the fit is poor. "
+                "Check the columns, the mode and any fixed values, or try --lengths."
             )
     return notes

@@ -68,19 +68,26 @@ def main(arguments: argparse.Namespace) -> int:
         result = fit(curves, network, lengths=arguments.lengths, free=free, fixed=fixed)
 
     text = report.as_text(result)
-    print(json.dumps(report.summary(result), indent=2) if arguments.json else text)
-    if outputs:
-        from fe_chaindamage.calibration.plots import fit_picture  # Matplotlib is slow to import
-
-        if isinstance(result, Fit):
-            comment = f"Written by chaindamage fit.\n\n{text}"
-            save_material(result.material, outputs["material"], comment=comment, overwrite=True)
-        write_bytes(outputs["picture"], fit_picture(result), overwrite=True)
+    try:  # files first, since printing fails if a reader such as `head` has left
+        _write(result, text, outputs)
+    finally:
+        print(json.dumps(report.summary(result), indent=2) if arguments.json else text)
     written = " and ".join(map(str, outputs.values()))
     print(
         f"Wrote {written}" if outputs else "No file was written; --output DIR saves the fit.", file=sys.stderr
     )
     return 0
+
+
+def _write(result: Fit | ChainFit, text: str, outputs: dict[str, Path]) -> None:
+    if not outputs:
+        return
+    from fe_chaindamage.calibration.plots import fit_picture  # Matplotlib is slow to import
+
+    if isinstance(result, Fit):
+        comment = f"Written by chaindamage fit.\n\n{text}"
+        save_material(result.material, outputs["material"], comment=comment, overwrite=True)
+    write_bytes(outputs["picture"], fit_picture(result), overwrite=True)
 
 
 def _readings(arguments: argparse.Namespace) -> list[dict[str, Any]]:

@@ -1,20 +1,23 @@
-"""Warnings that a converged result may still depend on its mesh."""
+"""Warnings that a converged result may still depend on its mesh or its grips."""
 
 import sys
 from collections.abc import Sequence
 
 from mpi4py import MPI
 
+import dolfinx
 import numpy as np
 
 from fe_chaindamage._arrays import Array
-from fe_chaindamage.fem import Local, Solver
+from fe_chaindamage.fem import Displacement, Local, Part, Solver
+from fe_chaindamage.fem.loads import histories
 from fe_chaindamage.fem.quadrature import QuadraturePoints
 
 _COARSEST = 0.6  # cell size over damage length; the toughness is some 25 % too high at one half
 _MEANINGFUL_DAMAGE = 0.3
 _UNIFORM = 1e-3  # a spread of damage below this has no profile to resolve
 _SOFTENING_DAMAGE = 0.01
+_BROKEN = 0.9
 
 
 class Cautions:
@@ -27,6 +30,13 @@ class Cautions:
         if not isinstance(self._regularization, Local):
             self._sizes = [self._cell_sizes(region.points) for region in self._body.regions]
             self._check_size("even its finest cells have", self._smallest(self._sizes))
+            self._clamps = {
+                load.on.name: self._cells_along(load.on)
+                for load in solver.problem.loads
+                if isinstance(load, Displacement)
+                and load.on.dim == self._body.dimension - 1
+                and len(histories(load)) > 1
+            }
 
     def check_step(self) -> None:
         """Collective."""
@@ -58,6 +68,26 @@ class Cautions:
                 volumes = sizes**self._body.dimension
                 total, volume = self._body.comm.allreduce(np.array([sizes @ volumes, volumes.sum()]))
                 self._check_size("the most damaged cells have", total / volume)
+                self._check_clamps(np.concatenate(damage))
+
+    def _check_clamps(self, damage: Array) -> None:
+        for name, along in self._clamps.items():
+            broken, cells = self._body.comm.allreduce(np.array([sum(damage[along] > _BROKEN), along.sum()]))
+            if 2 * broken > cells:
+                self._warn(
+                    f'the body broke along the clamped boundary "{name}"',
+                    "the result is the strength of that grip; let the grips slide, or use a dogbone",
+                )
+
+    def _cells_along(self, boundary: Part) -> np.ndarray:
+        """For the cells of all regions, end to end: whether this rank owns it and it has a facet there."""
+        topology, dimension = self._body.mesh.topology, self._body.dimension
+        topology.create_connectivity(boundary.dim, dimension)
+        touching = dolfinx.mesh.compute_incident_entities(
+            topology, boundary.entities, boundary.dim, dimension
+        )
+        cells = np.concatenate([region.points.cells for region in self._body.regions])
+        return np.isin(cells, touching) & (cells < topology.index_map(dimension).size_local)
 
     def _check_size(self, which: str, size: float) -> None:
         length = getattr(self._regularization, "length", np.inf)

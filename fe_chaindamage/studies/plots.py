@@ -12,6 +12,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.collections import Collection, LineCollection
 from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 from matplotlib.tri import Triangulation
 from PIL import Image
 
@@ -118,9 +119,10 @@ def _layout(record: Record, bounds: Sequence[Array]) -> tuple[Figure, Axes, list
     curve.set(xlabel=f"displacement{length}", ylabel=f"force{units.get('force', '')}")
     curve.grid(color=_FAINT, linewidth=0.5)
     across = "x, the radius" if inputs.get("kinematics") == "axisymmetric" else "x"
-    for axes, (lower, upper) in zip(shapes, bounds, strict=True):
+    for axes, width, (lower, upper) in zip(shapes, widths, bounds, strict=True):
         axes.set(xlim=(lower[0], upper[0]), ylim=(lower[1], upper[1]), aspect="equal")
         axes.set(xlabel=across + length, ylabel="y" + length)
+        axes.xaxis.set_major_locator(MaxNLocator(max(2, int(1.5 * width)), steps=[1, 2, 5, 10]))
     for axes in (curve, *shapes):
         axes.spines[["top", "right"]].set_visible(False)
     scale = ScalarMappable(Normalize(0, 1), _COLOURS)
