@@ -13,9 +13,9 @@ import numpy as np
 from strips import problem
 
 from fe_chaindamage import fem
-from fe_chaindamage.fem.alternation import Alternation
-from fe_chaindamage.fem.assembly import Assembler
-from fe_chaindamage.fem.linear import LinearSolver, direct_options
+from fe_chaindamage.fem.solver.alternation import Alternation
+from fe_chaindamage.fem.solver.assembly import Assembler
+from fe_chaindamage.fem.solver.linear import LinearSolver, direct_options
 
 
 class FreshFactors(LinearSolver):

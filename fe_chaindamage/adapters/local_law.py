@@ -18,4 +18,4 @@ class LocalLaw:
     def respond(self, F: Array, damage: Array, tangent: bool) -> Response:
         """F is (n, 3, 3). A history of zeros stands for virgin material."""
         old = np.ascontiguousarray(np.maximum(damage, self.virgin_damage))
-        return self._material._respond(np.array(F, float, order="C"), old, tangent, True, self._residual)
+        return self._material.respond(np.array(F, float, order="C"), old, tangent, True, self._residual)

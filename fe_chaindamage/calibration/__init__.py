@@ -3,10 +3,10 @@
 from fe_chaindamage.calibration.chain_fit import ChainFit, fit_chain
 from fe_chaindamage.calibration.comparison import Comparison
 from fe_chaindamage.calibration.estimation import Estimate
-from fe_chaindamage.calibration.material_file import load_material, save_material
-from fe_chaindamage.calibration.measurement import ChainMeasurement, Measurement
 from fe_chaindamage.calibration.network_fit import Fit, fit
-from fe_chaindamage.calibration.reader import read_curve
+from fe_chaindamage.formats.material_file import load_material, save_material
+from fe_chaindamage.formats.measurement import ChainMeasurement, Measurement
+from fe_chaindamage.formats.reader import read_curve
 
 __all__ = [
     "ChainFit",

@@ -15,10 +15,10 @@ from fe_chaindamage.calibration.estimation import (
     refine,
     require_enough,
 )
-from fe_chaindamage.calibration.measurement import ChainMeasurement
 from fe_chaindamage.calibration.parameters import CHAIN_PARAMETERS, PARAMETERS, Values, chain_from, settings
 from fe_chaindamage.chain.chain import Chain
 from fe_chaindamage.errors import InputError
+from fe_chaindamage.formats.measurement import ChainMeasurement
 
 _POINTS = 300  # each costs an exact solution of the chain
 _KUHN_LENGTHS = np.geomspace(1e-10, 1e-7, 13)  # from one bond to double-stranded DNA

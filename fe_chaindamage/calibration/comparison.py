@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fe_chaindamage._arrays import Array, Indices
-from fe_chaindamage.calibration.measurement import Measurement, first_loading
+from fe_chaindamage.formats.measurement import Measurement, first_loading
 from fe_chaindamage.network.homogeneous import Curve, homogeneous_test
 from fe_chaindamage.network.material import Material
 

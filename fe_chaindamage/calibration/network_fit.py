@@ -17,11 +17,11 @@ from fe_chaindamage.calibration.estimation import (
     refine,
     require_enough,
 )
-from fe_chaindamage.calibration.measurement import Measurement, first_loading
 from fe_chaindamage.calibration.parameters import Values, settings
 from fe_chaindamage.calibration.search import BONDS, LENGTHS, NETWORKS, Model, bond_grid, neighbours, search
-from fe_chaindamage.calibration.toml_file import suggestion
 from fe_chaindamage.errors import InputError
+from fe_chaindamage.formats.measurement import Measurement, first_loading
+from fe_chaindamage.formats.toml_file import suggestion
 from fe_chaindamage.network.material import Material
 
 _FIT_POINTS = 1000  # per curve; beyond this, the model's error outweighs the noise that more would remove

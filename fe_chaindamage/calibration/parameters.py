@@ -3,10 +3,10 @@
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
-from fe_chaindamage.calibration import units
-from fe_chaindamage.calibration.toml_file import suggestion
 from fe_chaindamage.chain.chain import Chain
 from fe_chaindamage.errors import InputError, require_positive
+from fe_chaindamage.formats import units
+from fe_chaindamage.formats.toml_file import suggestion
 
 type Values = dict[str, float]
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from fe_chaindamage.calibration.chain_fit import ChainFit
 from fe_chaindamage.calibration.estimation import Estimate
-from fe_chaindamage.calibration.material_file import material_table
 from fe_chaindamage.calibration.network_fit import Fit
 from fe_chaindamage.calibration.parameters import NANO_UNITS
+from fe_chaindamage.formats.material_file import material_table
 
 FORMAT = 1
 

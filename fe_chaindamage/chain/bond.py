@@ -10,7 +10,7 @@ from scipy.optimize.elementwise import find_root
 
 from fe_chaindamage._arrays import Array, finite_array
 from fe_chaindamage.chain import morse
-from fe_chaindamage.chain.chain import _FORCE_ROUND_OFF, _RANGES
+from fe_chaindamage.chain.chain import FORCE_ROUND_OFF, RANGES
 from fe_chaindamage.errors import InputError, require_number
 
 
@@ -24,7 +24,7 @@ class Bond:
 
     def __post_init__(self) -> None:
         for name in ("dissociation_energy", "max_force", "temperature"):
-            require_number(name, getattr(self, name), *_RANGES[name])
+            require_number(name, getattr(self, name), *RANGES[name])
 
     def landscape(self, elongation: ArrayLike, force: ArrayLike = 0.0) -> Array:
         """u(l) - f (l - l_eq) in kT, where `elongation` is l less the unloaded length."""
@@ -56,7 +56,7 @@ class Bond:
 
     def _reduced(self, force: ArrayLike) -> tuple[Array, Array]:
         tau = finite_array("force", force) / self.max_force
-        if (tau < 0).any() or (tau > 1 + _FORCE_ROUND_OFF).any():
+        if (tau < 0).any() or (tau > 1 + FORCE_ROUND_OFF).any():
             raise InputError(f"force must lie between 0 and max_force, {self.max_force:g} N")
         tau = np.minimum(tau, 1.0)
         return tau, np.sqrt(1 - tau)

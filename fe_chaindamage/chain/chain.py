@@ -12,7 +12,7 @@ from fe_chaindamage.chain.segment import Segment
 from fe_chaindamage.errors import InputError, require_number, require_positive
 
 # Wide enough for any polymer and for limit studies; narrow enough to catch a wrong unit.
-_RANGES = {
+RANGES = {
     "segments": (1, 1e9, ""),
     "kuhn_length": (1e-12, 1e-3, "it is in metres, so 0.6 nm is 0.6e-9"),
     "bonds_per_segment": (1, 1e6, ""),
@@ -22,7 +22,7 @@ _RANGES = {
 }
 _MAX_SEGMENT_ELONGATION = 500  # m D_e / (2 f_m l0); the paper's chains stay below 1
 _MAX_BETA = 1e9  # beyond it, double precision cannot tell the extensions near f_m apart
-_FORCE_ROUND_OFF = 1e-12
+FORCE_ROUND_OFF = 1e-12
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ class Chain:
     temperature: float = 298.0
 
     def __post_init__(self) -> None:
-        for name, (low, high, hint) in _RANGES.items():
+        for name, (low, high, hint) in RANGES.items():
             require_number(name, getattr(self, name), low, high, hint)
         beta_max = segment_of(self).beta_max
         if beta_max > _MAX_BETA:
@@ -110,7 +110,7 @@ class Chain:
 
     def _beta(self, force: ArrayLike) -> Array:
         tau = finite_array("force", force) / self.max_force
-        if (tau < 0).any() or (tau > 1 + _FORCE_ROUND_OFF).any():
+        if (tau < 0).any() or (tau > 1 + FORCE_ROUND_OFF).any():
             raise InputError(f"force must lie between 0 and max_force, {self.max_force:g} N")
         return np.asarray(np.minimum(tau, 1.0) * segment_of(self).beta_max)
 

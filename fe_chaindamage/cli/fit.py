@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from fe_chaindamage.calibration import ChainFit, Fit, fit, fit_chain, read_curve, report, save_material
-from fe_chaindamage.calibration.flags import add_output_arguments, number_list, require_free
-from fe_chaindamage.calibration.reader import DECIMAL_MARKS, ORDERS
 from fe_chaindamage.calibration.search import LENGTHS, NETWORKS
-from fe_chaindamage.calibration.text_file import write_bytes
+from fe_chaindamage.cli.flags import add_output_arguments, number_list, require_free
 from fe_chaindamage.errors import InputError
+from fe_chaindamage.formats.reader import DECIMAL_MARKS, ORDERS
+from fe_chaindamage.formats.text_file import write_bytes
 from fe_chaindamage.network.homogeneous import MODES
 
 _READING: dict[str, dict[str, Any]] = {

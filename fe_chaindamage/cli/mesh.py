@@ -11,7 +11,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def main(arguments: argparse.Namespace) -> int:
     try:
-        from fe_chaindamage.studies.meshing import read_mesh
+        from fe_chaindamage.meshing import read_mesh
     except (ImportError, OSError) as error:
         raise ChainDamageError(f"meshes need DOLFINx and gmsh ({error}); run `chaindamage doctor`") from None
     specimen = read_mesh(arguments.file)

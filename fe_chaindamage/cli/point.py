@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from fe_chaindamage.calibration import load_material
-from fe_chaindamage.calibration.flags import add_output_arguments, number_list, require_free
-from fe_chaindamage.calibration.text_file import write_bytes
+from fe_chaindamage.cli.flags import add_output_arguments, number_list, require_free
 from fe_chaindamage.errors import require_number
+from fe_chaindamage.formats.text_file import write_bytes
 from fe_chaindamage.network.homogeneous import MODES, homogeneous_test
 from fe_chaindamage.network.material import Material
 

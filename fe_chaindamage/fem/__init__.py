@@ -2,13 +2,13 @@
 
 from mpi4py import MPI  # noqa: F401
 
-from fe_chaindamage.fem.fields import Fields
-from fe_chaindamage.fem.ledger import Step
-from fe_chaindamage.fem.loads import Displacement, Pressure, Traction
+from fe_chaindamage.fem.model.loads import Displacement, Pressure, Traction
+from fe_chaindamage.fem.model.problem import ImplicitGradient, Local, Problem, Settings, Variational
 from fe_chaindamage.fem.part import Part
-from fe_chaindamage.fem.plugin import QuadratureMaterial
-from fe_chaindamage.fem.problem import ImplicitGradient, Local, Problem, Settings, Variational
-from fe_chaindamage.fem.solver import Solver
+from fe_chaindamage.fem.plugin.material import QuadratureMaterial
+from fe_chaindamage.fem.solver.driver import Solver
+from fe_chaindamage.fem.solver.fields import Fields
+from fe_chaindamage.fem.solver.ledger import Step
 
 __all__ = [
     "Displacement",

@@ -36,7 +36,7 @@ class Families:
 
     def __post_init__(self) -> None:
         require_family_count(len(self))
-        for chain, stretch2 in set(zip(self.chains, self._rest_stretch2.round(12), strict=True)):
+        for chain, stretch2 in set(zip(self.chains, self.rest_stretch2.round(12), strict=True)):
             if stretch2 / chain.segments >= segment_of(chain).max_extension ** 2:
                 raise InputError(
                     f"chains of {chain.segments:.4g} segments with a pre-stretch of {np.sqrt(stretch2):.4g} "
@@ -47,7 +47,7 @@ class Families:
         return len(self.chains)
 
     @property
-    def _rest_stretch2(self) -> Array:
+    def rest_stretch2(self) -> Array:
         return np.einsum("fii->f", self.structure)
 
 
@@ -77,7 +77,7 @@ class TabulatedFamilies:
 
     def __init__(self, families: Families) -> None:
         self.families = families
-        self.rest_stretch2 = families._rest_stretch2
+        self.rest_stretch2 = families.rest_stretch2
         self.law = _pack(families)
         self.law.families["rest_energy"] = self.chain_values(self.rest_stretch2[None]).energy[0]
 
@@ -123,7 +123,7 @@ def layout(components: Sequence[int], packed: bool) -> kernels.Layout:
 def _pack(families: Families) -> kernels.Law:
     tables: dict[SegmentTable, int] = {}
     records = np.zeros(len(families), dtype=kernels.FAMILY)
-    for f, (chain, stretch2) in enumerate(zip(families.chains, families._rest_stretch2, strict=True)):
+    for f, (chain, stretch2) in enumerate(zip(families.chains, families.rest_stretch2, strict=True)):
         table = tabulate(segment_of(chain))
         first_octave = 2 * OCTAVES * tables.setdefault(table, len(tables))
         negligible = np.flatnonzero(table.log_hazard[:, 0] + np.log(chain.segments) < _LOG_NEGLIGIBLE)

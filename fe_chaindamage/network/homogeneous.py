@@ -42,7 +42,7 @@ def homogeneous_test(material: Material, mode: str, stretches: ArrayLike) -> Cur
     if stretch.ndim != 1 or (stretch <= 0).any():
         raise InputError("stretches must be a list of positive numbers, with 1 for the undeformed state")
     principal2 = stretch[:, None] ** (2 * np.array(MODES[mode]))
-    tabulated, weights = material._tabulated, material.families.weights
+    tabulated, weights = material.tabulated, material.families.weights
     parts = np.einsum("fii->if", material.families.structure)
     values = tabulated.chain_values(principal2 @ parts)
     damage = np.maximum.accumulate(np.maximum(values.probability, tabulated.rest.probability), axis=0)

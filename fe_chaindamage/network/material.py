@@ -60,18 +60,19 @@ class Material:
         raise NotImplementedError
 
     @cached_property
-    def _tabulated(self) -> TabulatedFamilies:
+    def tabulated(self) -> TabulatedFamilies:
+        """For the package's other layers, as are `dissipation` and `respond`. They are not public."""
         return TabulatedFamilies(self.families)
 
     @cached_property
-    def _dissipation(self) -> Dissipation:
-        return Dissipation(self._tabulated)
+    def dissipation(self) -> Dissipation:
+        return Dissipation(self.tabulated)
 
     def initial_state(self, n: int) -> State:
         """n virgin points. Their damage is p_c at rest, which only very weak bonds lift above zero."""
         if isinstance(n, bool) or not isinstance(n, int | np.integer) or n < 0:
             raise InputError(f"the number of points must be a whole number, not {n!r}")
-        return State(np.tile(self._tabulated.rest.probability, (n, 1)))
+        return State(np.tile(self.tabulated.rest.probability, (n, 1)))
 
     def evaluate(
         self,
@@ -98,9 +99,9 @@ class Material:
             old, field_slope = _require_fraction("damage", self._per_family("damage", damage, n)), 1.0
         elif nonlocal_stretch is not None:
             stretch = self._per_family("nonlocal_stretch", nonlocal_stretch, n)
-            old, field_slope = self._tabulated.driven_damage(stretch, old)
+            old, field_slope = self.tabulated.driven_damage(stretch, old)
 
-        response = self._respond(F, old, tangent, grow=field_slope is None)
+        response = self.respond(F, old, tangent, grow=field_slope is None)
         if field_slope is None or not tangent:
             return response
         factor = -self.families.weights * field_slope
@@ -110,8 +111,8 @@ class Material:
         """Each family's stretch, undamaged energy and scission probability, with their derivatives."""
         F = _deformation_gradients(F)
         _require_admissible(F)
-        stretch2 = self._tabulated.stretch2(F)
-        values = self._tabulated.chain_values(stretch2)
+        stretch2 = self.tabulated.stretch2(F)
+        values = self.tabulated.chain_values(stretch2)
         gradient = 2 * F[:, None] @ self.families.structure
         stretch = np.sqrt(stretch2)
         slopes = (0.5 / stretch, self.modulus * values.energy_slope, values.probability_slope)
@@ -121,9 +122,9 @@ class Material:
     def dissipated_energy(self, state: State) -> Array:
         """(n,) the energy per reference volume that scission has taken, on any path to `state`."""
         damage = self._history(state, len(getattr(state, "damage", ())))
-        return self.modulus * self._dissipation.energy(damage) @ self.families.weights
+        return self.modulus * self.dissipation.energy(damage) @ self.families.weights
 
-    def _respond(self, F: Array, old: Array, tangent: bool, grow: bool, residual: float = 0.0) -> Response:
+    def respond(self, F: Array, old: Array, tangent: bool, grow: bool, residual: float = 0.0) -> Response:
         n = len(F)
         out = kernels.Output(
             stress=_STRESSES.empty((n, 9)),
@@ -135,7 +136,7 @@ class Material:
             chain_energy=_SKIPPED,
         )
         options = kernels.Options(grow, float(self.modulus), residual, least_volume=0.0)
-        if kernels.evaluate_network(self._tabulated.law, _FULL, F.reshape(n, 9), old, options, out) >= 0:
+        if kernels.evaluate_network(self.tabulated.law, _FULL, F.reshape(n, 9), old, options, out) >= 0:
             _require_admissible(F)
             raise InputError("det F must be positive and finite, but is lost to round-off or overflow")
         stress, moduli = out.stress.reshape(n, 3, 3), out.tangent.reshape(-1, 3, 3, 3, 3)

@@ -16,7 +16,7 @@ def fracture_energy(material: Material, length: float) -> float:
     crack plane, and a mixed network damages its weak chains far from the crack, so for those the
     figure is only a guide.
     """
-    dissipation = material._dissipation
+    dissipation = material.dissipation
     per_kind = [np.sqrt(w[-1]) * _root_integral(d, w) for d, _, w in dissipation.resistances]
     per_chain = np.array(per_kind)[dissipation.kind] @ material.families.weights
     return float(4 * require_positive("length", length) * material.modulus * per_chain)

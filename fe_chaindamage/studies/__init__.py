@@ -1,8 +1,6 @@
 """Specimens, mesh and case files, and runs that write their results."""
 
-from fe_chaindamage.studies.case import Case, load_case
-from fe_chaindamage.studies.folder import fresh_directory
-from fe_chaindamage.studies.meshing import (
+from fe_chaindamage.meshing import (
     Specimen,
     dogbone,
     double_notched_strip,
@@ -12,6 +10,8 @@ from fe_chaindamage.studies.meshing import (
     read_mesh,
     rectangle,
 )
+from fe_chaindamage.studies.case import Case, load_case
+from fe_chaindamage.studies.folder import fresh_directory
 from fe_chaindamage.studies.process import Interrupted, exit_on_error
 from fe_chaindamage.studies.runner import Result, run
 

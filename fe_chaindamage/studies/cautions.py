@@ -10,8 +10,8 @@ import numpy as np
 
 from fe_chaindamage._arrays import Array
 from fe_chaindamage.fem import Displacement, Local, Part, Solver
-from fe_chaindamage.fem.loads import histories
-from fe_chaindamage.fem.quadrature import QuadraturePoints
+from fe_chaindamage.fem.model.loads import histories
+from fe_chaindamage.fem.plugin.quadrature import QuadraturePoints
 
 _COARSEST = 0.6  # cell size over damage length; the toughness is some 25 % too high at one half
 _MEANINGFUL_DAMAGE = 0.3

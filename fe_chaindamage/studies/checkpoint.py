@@ -19,7 +19,7 @@ import numpy as np
 from fe_chaindamage.errors import InputError
 from fe_chaindamage.fem import Solver
 from fe_chaindamage.fem.parallel import on_first_rank, shared_errors
-from fe_chaindamage.fem.restart import export_state, import_state, table_shape
+from fe_chaindamage.fem.solver.restart import export_state, import_state, table_shape
 from fe_chaindamage.studies.description import first_difference
 from fe_chaindamage.studies.files import partial_path
 

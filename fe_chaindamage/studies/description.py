@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from fe_chaindamage.fem import Part, Problem
-from fe_chaindamage.fem.loads import histories, value_at
+from fe_chaindamage.fem.model.loads import histories, value_at
 
 _SAME = 1e-12  # relative; unit conversions may differ in the last digit between library versions
 

@@ -12,8 +12,8 @@ import numpy as np
 
 from fe_chaindamage._arrays import Array, Indices
 from fe_chaindamage.errors import InputError
+from fe_chaindamage.meshing.record import row_labels
 from fe_chaindamage.studies import folder, frames
-from fe_chaindamage.studies.meshing.record import row_labels
 
 _BROKEN, _SOUND = 0.9, 0.5  # the damage above which a cell may be a gap, and below which it is material
 _GAP_STRETCH = 1.2  # times the largest stretch of sound material: no chain reaches that far

@@ -1,4 +1,4 @@
 def test_the_two_rank_suite_passes(mpirun):
-    suites = ["tests/fem/two_ranks.py", "tests/fem/test_plugin.py", "-k", "not jacobian"]
+    suites = ["tests/fem/two_ranks.py", "tests/fem/plugin/test_plugin.py", "-k", "not jacobian"]
     done = mpirun(2, "-m", "pytest", "-q", "-x", "-p", "no:cacheprovider", *suites)
     assert done.returncode == 0, done.stdout + done.stderr

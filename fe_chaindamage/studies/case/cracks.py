@@ -9,8 +9,8 @@ import numpy as np
 
 from fe_chaindamage.errors import InputError
 from fe_chaindamage.fem import Part
+from fe_chaindamage.meshing import Specimen
 from fe_chaindamage.studies.case.values import GroupName
-from fe_chaindamage.studies.meshing import Specimen
 
 _ON_LINE = 1e-6  # of the crack's length; many programs write coordinates in single precision
 

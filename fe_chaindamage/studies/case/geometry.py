@@ -5,9 +5,9 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from fe_chaindamage.calibration.toml_file import Table
+from fe_chaindamage.formats.toml_file import Table
+from fe_chaindamage.meshing import SPECIMENS, Specimen, read_mesh
 from fe_chaindamage.studies.case.values import entries, point
-from fe_chaindamage.studies.meshing import SPECIMENS, Specimen, read_mesh
 
 _COUNTS = ("divisions", "layers", "order")
 

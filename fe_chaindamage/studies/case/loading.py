@@ -11,10 +11,10 @@ from mpi4py import MPI
 from fe_chaindamage.errors import InputError
 from fe_chaindamage.fem import Problem, Settings
 from fe_chaindamage.fem.parallel import on_first_rank
+from fe_chaindamage.meshing import Specimen
 from fe_chaindamage.studies import runner
 from fe_chaindamage.studies.case.cracks import crack_part
 from fe_chaindamage.studies.case.statement import Statement, read_statement
-from fe_chaindamage.studies.meshing import Specimen
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,9 +4,9 @@ import dataclasses
 import re
 from typing import Any
 
-from fe_chaindamage.calibration.toml_file import Table
 from fe_chaindamage.errors import require_number
 from fe_chaindamage.fem import Settings
+from fe_chaindamage.formats.toml_file import Table
 
 _PETSC_WORD = re.compile(r"[\w.,+-]*")  # PETSc reads what follows a colon as a file or a library
 

@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 
 from fe_chaindamage import fem
-from fe_chaindamage.calibration.material_file import material_from_table
-from fe_chaindamage.calibration.text_file import decode, read_bytes
-from fe_chaindamage.calibration.toml_file import Table, load_toml
-from fe_chaindamage.fem.kinematics import KINEMATICS
-from fe_chaindamage.fem.loads import AXES, Load
-from fe_chaindamage.fem.problem import Regularization
+from fe_chaindamage.fem.model.kinematics import KINEMATICS
+from fe_chaindamage.fem.model.loads import AXES, Load
+from fe_chaindamage.fem.model.problem import Regularization
+from fe_chaindamage.formats.material_file import material_from_table
+from fe_chaindamage.formats.text_file import decode, read_bytes
+from fe_chaindamage.formats.toml_file import Table, load_toml
+from fe_chaindamage.meshing import Specimen
 from fe_chaindamage.network.material import Material
 from fe_chaindamage.studies.case.cracks import Segment
 from fe_chaindamage.studies.case.geometry import read_geometry
@@ -28,7 +29,6 @@ from fe_chaindamage.studies.case.values import (
     point,
     read_units,
 )
-from fe_chaindamage.studies.meshing import Specimen
 
 FORMAT = 1
 _REQUIRED = {

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass, replace
 
-from fe_chaindamage.calibration import units
-from fe_chaindamage.calibration.toml_file import Table
+from fe_chaindamage.formats import units
+from fe_chaindamage.formats.toml_file import Table
 
 type GroupName = str | int
 

@@ -1,0 +1,1 @@
+"""The problem, and its discretisation: kinematics, body and loads."""

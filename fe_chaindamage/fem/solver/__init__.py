@@ -1,0 +1,1 @@
+"""The solver: one state, equilibrium, damage, step control and the energy ledger."""

@@ -1,0 +1,89 @@
+"""One load level: equilibrium and damage in turn, until both hold."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from fe_chaindamage._arrays import Array
+from fe_chaindamage.errors import ConvergenceError
+from fe_chaindamage.fem.model.problem import Settings
+from fe_chaindamage.fem.solver.acceleration import Accelerator
+from fe_chaindamage.fem.solver.damage.local import DamageField
+from fe_chaindamage.fem.solver.equilibrium import Equilibrium
+
+_MAX_NEWTON_STEPS = 60  # in a row, at one damage
+_MAX_STEPS_IN_A_JUMP = 500  # broken cells settle slowly, and giving up would mean running the crack again
+_FAST_CONVERGENCE = 0.05  # after a step that cuts the error this much, the matrix has hardly changed
+_PASSING_SHARE = 0.1  # of the last change: the tolerance of a damage solve on the way
+_CLOSING_SHARE = 1e-3  # of the damage tolerance: that of the last solve, which makes a uniform field exact
+_FIRST_PASS_ERROR = 1e-2  # a prediction must be this near to equilibrium before it may drive damage
+
+
+class Alternation:
+    """A pass is one damage solve and, as a rule, a single Newton step."""
+
+    def __init__(self, equilibrium: Equilibrium, fields: Sequence[DamageField], settings: Settings) -> None:
+        self._equilibrium, self._fields, self._settings = equilibrium, fields, settings
+        self._body = equilibrium.body
+        self.passes = 0
+
+    @property
+    def damage(self) -> Array:
+        """The trial damage of all regions, end to end."""
+        return np.concatenate([field.values.ravel() for field in self._fields])
+
+    @property
+    def committed(self) -> Array:
+        return np.concatenate([field.committed.ravel() for field in self._fields])
+
+    def assign(self, damage: Array) -> None:
+        ends = np.cumsum([field.values.size for field in self._fields])
+        for field, part in zip(self._fields, np.split(damage, ends[:-1]), strict=True):
+            field.assign(np.clip(part.reshape(field.values.shape), field.committed, 1.0))
+
+    def solve(self, watch: Callable[[], None]) -> bool:
+        """Converge from the current state, or raise. `watch` sees every pass, and may raise to end it.
+
+        Returns False if the passes expanded on the way, which is the mark of an instability.
+        """
+        settings, equilibrium = self._settings, self._equilibrium
+        owned = np.concatenate([np.repeat(f.volumes > 0, f.values.shape[1]) for f in self._fields])
+        accelerator = Accelerator(self._body.comm, owned)
+        error, change = self._balance(_FIRST_PASS_ERROR), _FIRST_PASS_ERROR
+        for _ in range(settings.max_passes):
+            self.passes += 1
+            current, closing = self.damage, change <= settings.damage_tolerance
+            tolerance = _CLOSING_SHARE * settings.damage_tolerance if closing else _PASSING_SHARE * change
+            proposed = np.concatenate([field.solve(tolerance).ravel() for field in self._fields])
+            change = self._body.largest((proposed - current) * owned)
+            limit = _MAX_STEPS_IN_A_JUMP if accelerator.expanded else _MAX_NEWTON_STEPS
+            if change <= settings.damage_tolerance:
+                confirmed = error <= settings.tolerance and closing
+                self.assign(proposed)
+                error = self._balance(settings.tolerance, limit)
+                if confirmed:
+                    return not accelerator.expanded
+                continue
+            self.assign(accelerator.next(current, proposed))
+            error = equilibrium.assess()
+            watch()
+            if error > settings.tolerance:
+                self._take_a_full_step(limit)
+        raise ConvergenceError(f"damage still changed by {change:.1e} after {settings.max_passes} passes")
+
+    def _balance(self, tolerance: float, limit: int = _MAX_NEWTON_STEPS) -> float:
+        error = 0.0
+        for _ in range(limit):
+            previous, error = error, self._equilibrium.assess()
+            if error <= tolerance:
+                return error
+            self._equilibrium.improve(keep_matrix=error < _FAST_CONVERGENCE * previous)
+        raise ConvergenceError(f"the residual was still {error:.1e} after {limit} Newton steps")
+
+    def _take_a_full_step(self, limit: int) -> None:
+        """A shortened step ends far from equilibrium, where the chain energy would be a poor guide."""
+        for _ in range(limit):
+            if self._equilibrium.improve() >= 0.2:
+                return
+            self._equilibrium.assess()
+        raise ConvergenceError(f"Newton's method stalled for {limit} steps")

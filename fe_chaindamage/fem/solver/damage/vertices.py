@@ -1,0 +1,70 @@
+"""Linear fields on the vertices of a region, and transfers to and from its quadrature points."""
+
+from typing import Any
+
+from mpi4py import MPI  # noqa: F401
+
+import dolfinx
+import dolfinx.fem.petsc
+import numpy as np
+import ufl
+from petsc4py import PETSc
+from scipy.sparse import csr_array
+
+from fe_chaindamage._arrays import Array
+from fe_chaindamage.fem.model.body import Region
+from fe_chaindamage.fem.plugin.jit import compile_form
+
+
+class Vertices:
+    """Arrays have one row per local vertex of the whole mesh, with the owned ones first."""
+
+    def __init__(self, region: Region) -> None:
+        self._region, points = region, region.points
+        self.space = dolfinx.fem.functionspace(points.mesh, ("Lagrange", 1))
+        self.index_map = self.space.dofmap.index_map
+        self.owned = self.index_map.size_local
+        self.count = self.owned + self.index_map.num_ghosts
+        self.of_cells = self.space.dofmap.list[points.cells]
+
+        basis = self.space.element.basix_element.tabulate(0, points.reference)[0, :, :, 0]
+        columns = np.repeat(self.of_cells, points.per_cell, axis=0).ravel()
+        starts = np.arange(points.count + 1) * basis.shape[1]
+        entries = np.tile(basis.ravel(), len(points.cells))
+        self.to_points = csr_array((entries, columns, starts), shape=(points.count, self.count))
+        self._integrate = csr_array(self.to_points.T * region.volumes)
+        self._buffers: dict[int, dolfinx.la.Vector] = {}
+        self.volumes = np.zeros(self.count)  # the lumped mass
+        self.volumes[: self.owned] = self.integrate(np.ones((points.count, 1)))[:, 0]
+
+    def integrate(self, values: Array) -> Array:
+        """int N_i values dV at each owned vertex, for values (points, columns)."""
+        vector, rows = self._buffer(values.shape[1])
+        rows[:] = self._integrate @ values
+        vector.scatter_reverse(dolfinx.la.InsertMode.add)
+        return rows[: self.owned].copy()
+
+    def with_ghosts(self, owned: Array) -> Array:
+        """Rows for all local vertices, from those of the owned ones."""
+        vector, rows = self._buffer(owned.shape[1])
+        rows[: self.owned] = owned
+        vector.scatter_forward()
+        return rows.copy()
+
+    def laplacian(self, coefficient: Any = 1) -> dolfinx.fem.Form:
+        """int coefficient grad a . grad b dV over the region."""
+        a, b = ufl.TrialFunction(self.space), ufl.TestFunction(self.space)
+        region = self._region
+        return compile_form(coefficient * ufl.dot(ufl.grad(a), ufl.grad(b)) * region.depth * region.points.dx)
+
+    def matrix(self) -> PETSc.Mat:
+        """A matrix on the whole mesh, so that vertices outside the region have a diagonal entry."""
+        mass = compile_form(ufl.TrialFunction(self.space) * ufl.TestFunction(self.space) * ufl.dx)
+        matrix = dolfinx.fem.petsc.assemble_matrix(mass)
+        matrix.assemble()
+        return matrix
+
+    def _buffer(self, columns: int) -> tuple[dolfinx.la.Vector, Array]:
+        if columns not in self._buffers:
+            self._buffers[columns] = dolfinx.la.vector(self.index_map, columns)
+        return self._buffers[columns], self._buffers[columns].array.reshape(-1, columns)

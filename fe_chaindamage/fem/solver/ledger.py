@@ -1,0 +1,98 @@
+"""What a converged state reads, and the energy accounts from step to step."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+from mpi4py import MPI
+
+import numpy as np
+
+from fe_chaindamage.fem.solver.damage import DamageField
+from fe_chaindamage.fem.solver.equilibrium import Equilibrium
+
+BALANCE_TOLERANCE = 1e-3  # of a step's work; it also keeps a smooth peak within 0.15 %
+_NEGLIGIBLE_WORK = 1e-2  # a step that does less than this share of the work so far is judged as if it did
+_NEGLIGIBLE_STRAIN_ENERGY = 1e-6  # likewise, in moduli, for the first steps
+_JUMP_LOSS = 0.1  # of its dissipation; a step that loses more is a jump even if its passes contracted
+_DAMAGING = 1e-3  # growth of damage in one step that is more than solver tolerance
+_SEVERED = 0.05  # the share of its chains that a broken point has left in its weakest direction
+
+
+@dataclass(frozen=True)
+class Step:
+    """A converged state. Energies are totals since the start."""
+
+    time: float = 0.0
+    displacement: float = 0.0  # of the moved boundary
+    force: float = 0.0
+    damage_max: float = 0.0
+    stored_energy: float = 0.0
+    dissipated_energy: float = 0.0
+    external_work: float = 0.0
+    jump_energy: float = 0.0  # lost in unstable steps; in a real specimen, to waves and heat
+    reactions: dict[str, float] = field(default_factory=dict)  # by boundary and axis, as "top_y"
+
+
+class Ledger:
+    """Compares the state last assessed with the one last committed. Every method is collective."""
+
+    def __init__(self, equilibrium: Equilibrium, fields: Sequence[DamageField]) -> None:
+        self._equilibrium, self._body, self._fields = equilibrium, equilibrium.body, fields
+
+    def commit(self) -> None:
+        self._w, self._applied = self._body.w.x.array.copy(), self._equilibrium.applied
+        for damage in self._fields:
+            damage.commit()
+        for region in self._body.regions:
+            if region.volumetric:
+                region.volumetric.commit()
+
+    def measure(self, old: Step, stable: bool) -> Step:
+        """The step that follows `old`. Work is integrated by the trapezoidal rule."""
+        body, boundary, residual = self._body, self._equilibrium.boundary, self._equilibrium.residual
+        reactions: dict[str, float] = {}
+        for channel in boundary.channels:
+            if channel.prescribes_displacement:
+                name = f"{channel.load.on.name}_{channel.axis}"
+                reactions[name] = reactions.get(name, 0.0) + boundary.read(channel, residual)[1]
+        motion = (body.w.x.array - self._w)[: body.owned]
+        # Across a jump the rule says nothing about the constraint's loss, so that joins the jump's.
+        released = sum(r.volumes @ r.volumetric.released() for r in body.regions if r.volumetric and stable)
+        dissipated = body.comm.allreduce(float(released) + sum(f.dissipation(stable) for f in self._fields))
+        damage = [f.values[f.volumes > 0] @ f.region.law.tabulated.families.weights for f in self._fields]
+        return Step(
+            boundary.time,
+            *boundary.read(boundary.main, residual),
+            damage_max=min(body.largest(np.concatenate(damage)), 1.0),
+            stored_energy=body.stored_energy(),
+            dissipated_energy=old.dissipated_energy + dissipated,
+            external_work=old.external_work + body.dot(self._applied + self._equilibrium.applied, motion) / 2,
+            jump_energy=old.jump_energy,
+            reactions=reactions,
+        )
+
+    def audit(self, old: Step, new: Step, stable: bool) -> tuple[float, Step]:
+        """The step's relative energy imbalance, and the step with any jump booked."""
+        work = new.external_work - old.external_work
+        dissipated = new.dissipated_energy - old.dissipated_energy
+        lost = work - dissipated - (new.stored_energy - old.stored_energy)
+        floor = _NEGLIGIBLE_STRAIN_ENERGY * self._body.volume * self._body.regions[0].law.modulus
+        scale = max(abs(work), dissipated, _NEGLIGIBLE_WORK * abs(new.external_work), floor)
+        unstable = not stable or lost > _JUMP_LOSS * dissipated
+        if unstable and lost > 2 * BALANCE_TOLERANCE * scale and self.is_damaging():
+            new = replace(new, jump_energy=old.jump_energy + lost)
+        return abs(lost) / scale, new
+
+    def is_damaging(self) -> bool:
+        growth = np.concatenate([(f.values - f.committed).ravel() for f in self._fields])
+        return self._body.largest(growth) > _DAMAGING
+
+    def has_severed_point(self) -> bool:
+        """Whether somewhere the chains that are left carry next to nothing in some direction."""
+        weakest = 1.0
+        for region in self._body.regions:
+            families, rest = region.law.tabulated.families, region.law.tabulated.rest_stretch2
+            share = 3 * families.weights / rest * (1 - region.damage)
+            surviving = np.einsum("pf,fij->pij", share, families.structure)
+            weakest = min(weakest, float(np.linalg.eigvalsh(surviving).min(initial=1.0)))
+        return self._body.comm.allreduce(weakest, op=MPI.MIN) < _SEVERED

@@ -1,0 +1,1 @@
+"""Units, TOML, material files and tables of test data."""

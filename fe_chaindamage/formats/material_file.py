@@ -1,0 +1,183 @@
+"""Material files, and the `[material]` table that they share with case files."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from fe_chaindamage.chain.chain import Chain
+from fe_chaindamage.errors import InputError, require_positive
+from fe_chaindamage.formats import units
+from fe_chaindamage.formats.text_file import write_bytes
+from fe_chaindamage.formats.toml_file import Table, load_toml
+from fe_chaindamage.network.lengths import Exponential, LengthDistribution, LogNormal, Polydisperse
+from fe_chaindamage.network.material import Material
+from fe_chaindamage.network.networks import EightChain, MicroSphere, MultiNetwork
+
+FORMAT = 1
+_FILE_STRESS_UNIT = "MPa"
+_SINGLE_NETWORKS = ("eight-chain", "micro-sphere")
+_NETWORK_KEYS = ("network", "modulus", "prestretch", "rule", "chain", "lengths")
+
+
+def load_material(path: str | Path, stress_unit: str = "MPa") -> Material:
+    """Read a material file. The material's modulus, and so its stresses, are in `stress_unit`."""
+    return _load(Path(path), stress_unit, ())
+
+
+def material_from_table(table: Table, stress_unit: str) -> Material:
+    """The material of a case file's `[material]` table, in `stress_unit`, as is a bare modulus there."""
+    return _material(table, stress_unit, stress_unit, ())
+
+
+def _load(path: Path, stress_unit: str, referrers: tuple[Path, ...]) -> Material:
+    top = load_toml(path)
+    top.check_format(FORMAT)
+    top.allow("format", "material")
+    return _material(top.table("material"), stress_unit, _FILE_STRESS_UNIT, referrers)
+
+
+def _material(table: Table, stress_unit: str, bare_unit: str, referrers: tuple[Path, ...]) -> Material:
+    units.convert(1, stress_unit, _FILE_STRESS_UNIT)  # a wrong `stress_unit` is no fault of the file
+    table.allow(*_NETWORK_KEYS, "networks", "file")
+    if "file" in table:
+        if len(table.values) > 1:
+            raise table.error("file", "takes the whole material from that file; remove the other keys")
+        path, referrers = table.path("file"), (*referrers, table.file.resolve())
+        if not path.is_file():
+            raise table.error("file", f"{path} not found; paths are relative to this file")
+        if path.resolve() in referrers:
+            raise table.error("file", f"{path} refers back to itself")
+        return _load(path, stress_unit, referrers)
+    if table.choice("network", (*_SINGLE_NETWORKS, "multi-network")) != "multi-network":
+        return _network(table, stress_unit, bare_unit)
+    for key in _NETWORK_KEYS[1:]:
+        if key in table:
+            raise table.error(key, "in a multi-network, it belongs in each [[material.networks]]")
+    networks = [_network(entry, stress_unit, bare_unit) for entry in table.tables("networks")]
+    with table.blame("networks"):
+        return MultiNetwork(networks)
+
+
+def _network(table: Table, stress_unit: str, bare_unit: str) -> Material:
+    if "networks" in table:
+        raise table.error("networks", 'needs network = "multi-network" in [material]')
+    table.allow(*_NETWORK_KEYS)
+    kind = table.choice("network", _SINGLE_NETWORKS)
+    modulus = units.convert(table.quantity("modulus", bare_unit), bare_unit, stress_unit)
+    options: dict[str, Any] = {"modulus": modulus, "prestretch": table.number("prestretch", 1.0)}
+    if "rule" in table:
+        if kind != "micro-sphere":
+            raise table.error("rule", 'needs network = "micro-sphere"')
+        options["rule"] = table.text("rule") if isinstance(table.get("rule"), str) else table.integer("rule")
+    chains = _chains(table)
+    with table.blame():
+        return MicroSphere(chains, **options) if kind == "micro-sphere" else EightChain(chains, **options)
+
+
+def _chains(network: Table) -> Chain | LengthDistribution:
+    table = network.table("chain")
+    if "lengths" not in network:
+        return _chain(table)
+    lengths = network.table("lengths")
+    kind = lengths.choice("distribution", ("log-normal", "exponential", "explicit"))
+    if kind == "explicit":
+        lengths.allow("distribution", "segments", "weights")
+        if "segments" in table:
+            raise table.error("segments", f"has no effect beside {lengths.name}.segments; remove it")
+        segments, weights = lengths.numbers("segments"), lengths.numbers("weights")
+        chain = _chain(table, segments=1.0)
+        with lengths.blame():
+            return Polydisperse(chain, segments=segments, weights=weights)
+    shape = "spread" if kind == "log-normal" else "shortest"
+    lengths.allow("distribution", shape, "count")
+    getters = {shape: lengths.number, "count": lengths.integer}
+    options: dict[str, Any] = {key: get(key) for key, get in getters.items() if key in lengths}
+    chain = _chain(table)
+    with lengths.blame():
+        return LogNormal(chain, **options) if kind == "log-normal" else Exponential(chain, **options)
+
+
+def _chain(table: Table, segments: float | None = None) -> Chain:
+    table.allow(*Chain.__dataclass_fields__)
+    temperature = table.quantity("temperature", "K", Chain.temperature)
+    energy = table.number_or_text("dissociation_energy")
+    values = {
+        "segments": table.number("segments", segments),
+        "kuhn_length": units.convert(table.quantity("kuhn_length", "nm", bare=False), "nm", "m"),
+        "bonds_per_segment": table.number("bonds_per_segment"),
+        "max_force": units.convert(table.quantity("max_force", "nN", bare=False), "nN", "N"),
+        "temperature": temperature,
+    }
+    with table.blame():
+        require_positive("temperature", temperature)
+    with table.blame("dissociation_energy"):
+        values["dissociation_energy"] = units.energy_in_kT(energy, temperature)
+    with table.blame():
+        return Chain(**values)
+
+
+def save_material(
+    material: Material,
+    path: str | Path,
+    stress_unit: str = "MPa",
+    *,
+    comment: str = "",
+    overwrite: bool = False,
+) -> None:
+    """Write a material file. `stress_unit` is the unit that the material's modulus is in."""
+    lines = [f"# {''.join(filter(str.isprintable, line))}".rstrip() for line in comment.splitlines()]
+    lines += [f"format = {FORMAT}", *_toml_lines("material", material_table(material, stress_unit))]
+    write_bytes(Path(path), "\n".join([*lines, ""]).encode(), overwrite)
+
+
+def material_table(material: Material, stress_unit: str) -> dict[str, Any]:
+    """The `[material]` table that describes a material whose modulus is in `stress_unit`."""
+    if isinstance(material, MultiNetwork):
+        parts = [material_table(network, stress_unit) for network in material.networks]
+        networks = [network for part in parts for network in part.get("networks", [part])]  # nested ones
+        return {"network": "multi-network", "networks": networks}
+    if not isinstance(material, EightChain | MicroSphere):
+        raise InputError(f"a material file holds a network, not a {type(material).__name__}")
+    modulus = units.convert(material.modulus, stress_unit, _FILE_STRESS_UNIT)
+    table: dict[str, Any] = {"network": "eight-chain", "modulus": f"{modulus:.15g} {_FILE_STRESS_UNIT}"}
+    if isinstance(material, MicroSphere):
+        rule = material.rule
+        table |= {"network": "micro-sphere", "rule": rule if isinstance(rule, str) else int(rule)}
+    if material.prestretch != 1:
+        table["prestretch"] = float(material.prestretch)
+    chains = material.chain
+    table["chain"] = _chain_table(chains if isinstance(chains, Chain) else chains.chain)
+    if isinstance(chains, LogNormal):
+        table["lengths"] = {"distribution": "log-normal", "spread": float(chains.spread)}
+        table["lengths"]["count"] = int(chains.count)
+    elif isinstance(chains, Exponential):
+        table["lengths"] = {"distribution": "exponential", "shortest": float(chains.shortest)}
+        table["lengths"]["count"] = int(chains.count)
+    elif isinstance(chains, Polydisperse):
+        del table["chain"]["segments"]
+        lists = {key: list(map(float, getattr(chains, key))) for key in ("segments", "weights")}
+        table["lengths"] = {"distribution": "explicit", **lists}
+    return table
+
+
+def _chain_table(chain: Chain) -> dict[str, Any]:
+    return {
+        "segments": float(chain.segments),
+        "kuhn_length": f"{chain.kuhn_length * 1e9:.15g} nm",
+        "bonds_per_segment": float(chain.bonds_per_segment),
+        "max_force": f"{chain.max_force * 1e9:.15g} nN",
+        "dissociation_energy": f"{chain.dissociation_energy:.15g} kT",
+        "temperature": f"{chain.temperature:.15g} K",
+    }
+
+
+def _toml_lines(name: str, table: dict[str, Any], repeated: bool = False) -> list[str]:
+    lines, below = ["", f"[[{name}]]" if repeated else f"[{name}]"], []
+    for key, value in table.items():
+        if isinstance(value, dict):
+            below += _toml_lines(f"{name}.{key}", value)
+        elif key == "networks":
+            below += [line for entry in value for line in _toml_lines(f"{name}.{key}", entry, repeated=True)]
+        else:
+            lines.append(f"{key} = {json.dumps(value)}")  # these JSON values are valid TOML
+    return lines + below

@@ -1,0 +1,25 @@
+"""Specimens, built in or read from users' mesh files."""
+
+from fe_chaindamage.meshing.reading import read_mesh
+from fe_chaindamage.meshing.shapes import (
+    SPECIMENS,
+    dogbone,
+    double_notched_strip,
+    notched_strip,
+    plate_with_hole,
+    pure_shear_strip,
+    rectangle,
+)
+from fe_chaindamage.meshing.specimen import Specimen
+
+__all__ = [
+    "SPECIMENS",
+    "Specimen",
+    "dogbone",
+    "double_notched_strip",
+    "notched_strip",
+    "plate_with_hole",
+    "pure_shear_strip",
+    "read_mesh",
+    "rectangle",
+]

@@ -1,0 +1,113 @@
+"""The syntax of an Abaqus input file: keyword lines, each with its data lines."""
+
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from fe_chaindamage.errors import InputError
+from fe_chaindamage.meshing.text import mesh_text
+
+_FIELD = re.compile(r'(?:"[^"]*"|[^,])*')
+
+
+@dataclass(frozen=True)
+class Card:
+    """A keyword and its parameters' names, in lower case without spaces, and its data lines' fields."""
+
+    keyword: str
+    parameters: dict[str, str]
+    where: str
+    rows: list[tuple[str, list[str]]] = field(default_factory=list)  # (where, fields)
+
+    def required(self, name: str) -> str:
+        if not self.parameters.get(name):
+            raise InputError(f"{self.where}: *{self.keyword} needs the parameter {name}=")
+        return self.parameters[name]
+
+
+def read_cards(path: Path) -> list[Card]:
+    """The file's cards, with included files in place and without comments."""
+    cards: list[Card] = []
+    _read(path, cards, ())
+    return cards
+
+
+def numbers[T](convert: Callable[[str], T], where: str, fields: list[str]) -> list[T]:
+    """The fields as numbers. As in Fortran, a blank is zero and an exponent may start with D."""
+    try:
+        return [convert(text.lower().replace("d", "e") or "0") for text in fields]
+    except ValueError:
+        raise InputError(
+            f'{where}: expected numbers between commas, not "{", ".join(fields)[:60]}"'
+        ) from None
+
+
+def _read(path: Path, cards: list[Card], parents: tuple[Path, ...]) -> None:
+    if path.resolve() in parents:
+        raise InputError(f"{path.name} includes itself; remove that *Include")
+    text = mesh_text(path.read_bytes())
+    for number, line in _lines(text):
+        where = f"line {number} of {path.name}" if parents else f"line {number}"
+        fields = _fields(line)
+        if not line.startswith("*"):
+            if cards and fields:
+                cards[-1].rows.append((where, [word.strip('"') for word in fields]))
+            continue
+        pairs = (word.partition("=") for word in fields[1:])
+        card = Card(
+            _key(fields[0][1:]), {_key(name): value.strip().strip('"') for name, _, value in pairs}, where
+        )
+        if card.keyword != "include":
+            cards.append(card)
+        if card.keyword == "include" or (card.keyword in ("node", "element") and "input" in card.parameters):
+            other = (parents[0].parent if parents else path.parent) / card.required("input").replace(
+                "\\", "/"
+            )
+            if not other.is_file() and (path.parent / other.name).is_file():
+                other = path.parent / other.name
+            if not other.is_file():
+                raise InputError(f"{where}: the included file {other} is missing")
+            _read(other, cards, (*parents, path.resolve()))
+    # Nothing closes a list of numbers, so a cut inside its last one would pass for another node.
+    last = text.rpartition("\n")[2].strip()
+    if (
+        last
+        and not last.startswith("*")
+        and cards
+        and cards[-1].keyword in ("node", "element", "nset", "elset")
+    ):
+        raise InputError(
+            f"{path.name if parents else 'it'} ends within a data line, so it may be truncated;"
+            " export it again or, if it is whole, add a line break at its end"
+        )
+
+
+def _lines(text: str) -> Iterator[tuple[int, str]]:
+    """Numbered lines. A keyword line that ends with a comma goes on if the next line holds a parameter."""
+    lines = [(i, line.strip()) for i, line in enumerate(text.split("\n"), start=1)]
+    held: tuple[int, str] | None = None
+    for number, line in lines:
+        if not line or line.startswith("**"):
+            continue
+        continues = "=" in line or _key(line).rstrip(",") in ("generate", "internal", "unsorted")
+        if held and held[1].startswith("*") and held[1].endswith(",") and continues and line[0] != "*":
+            held = (held[0], held[1] + line)
+            continue
+        if held:
+            yield held
+        held = (number, line)
+    if held:
+        yield held
+
+
+def _fields(line: str) -> list[str]:
+    words = [word for word in _FIELD.findall(line) if word] if '"' in line else line.split(",")
+    fields = [word.strip() for word in words]
+    while fields and not fields[-1]:
+        fields.pop()
+    return fields
+
+
+def _key(text: str) -> str:
+    return "".join(text.split()).lower()

@@ -1,0 +1,159 @@
+"""gmsh's own formats, read by gmsh."""
+
+import re
+import sys
+import tempfile
+from pathlib import Path
+
+import gmsh
+
+from fe_chaindamage.errors import InputError
+from fe_chaindamage.meshing.gmsh_model import meshed_dimension, model_record, session
+from fe_chaindamage.meshing.record import MAX_CELLS, Record, require_cell_count
+from fe_chaindamage.meshing.text import mesh_text
+
+_HEADER = re.compile(rb"\$MeshFormat\s+(\d(?:\.\d)?)\s+([01])\s+\d+\s")
+_COMMENTS = re.compile(r"\A\s*(\$Comments\b.*?\$EndComments\s*)*", re.DOTALL)
+_NOT_CODE = re.compile(r""""[^"]*"|'[^']*'|//[^\n]*|/\*.*?\*/""", re.DOTALL)
+# A mesh of 27-node hexahedra has eight nodes per cell, and more on its surface.
+_MAX_NODES = 10 * MAX_CELLS
+
+
+def read_msh(path: Path) -> Record:
+    content = path.read_bytes()
+    header = _HEADER.match(content)
+    if header is None or header[2] == b"0":
+        text = _COMMENTS.sub("", mesh_text(content), count=1)
+        content = "".join(f"{line.strip()}\n" for line in text.split("\n") if line.strip()).encode()
+        header = _HEADER.match(content)
+    # gmsh runs as a script any file that it does not recognise, whatever its name.
+    if header is None:
+        raise InputError(
+            "does not start with $MeshFormat, so it is not a gmsh mesh; save it as MSH 4.1 or 2.2"
+        )
+    version = float(header[1])
+    if not (2 <= version < 3 or 4 <= version <= 4.1):
+        raise InputError(f"has MSH version {version:g}; save it as MSH 4.1 or 2.2")
+    _require_whole(content)
+    binary = header[2] == b"1"
+    if (nodes := _stated_count(content, b"Nodes", version, binary)) > _MAX_NODES:
+        raise InputError(f"{nodes:,} nodes exceed the limit of {_MAX_NODES:,}; coarsen the mesh")
+    require_cell_count(_stated_count(content, b"Elements", version, binary))
+
+    # MSH 2 tags each element, but gmsh gives a group to whole entities, and other programs put several groups
+    # in one entity. Swapping the two tags makes each group an entity.
+    swapped = version < 3
+    if swapped and not binary:
+        _require_whole_elements(content)
+    with tempfile.TemporaryDirectory() as folder, session({"Mesh.SwitchElementTags": swapped}):
+        # A copy, also because gmsh would run a script "name.msh.opt" that lies beside the file.
+        copy = Path(folder) / "mesh.msh"
+        copy.write_bytes(content)
+        try:
+            gmsh.merge(str(copy))
+        except Exception as error:
+            cause = str(error).replace(str(copy), path.name)
+            raise InputError(f"is damaged (gmsh reports: {cause}); export it again") from None
+        if not swapped:
+            return model_record(_physical_groups())
+        groups: dict[tuple[int, int], list[int]] = {}
+        for dim, tag in gmsh.model.getEntities():
+            if tag and len(gmsh.model.mesh.getElementTypes(dim, tag)):
+                groups.setdefault((dim, abs(tag)), []).append(tag)
+        return model_record(groups)
+
+
+def _require_whole(content: bytes) -> None:
+    last = content.rstrip().rpartition(b"\n")[2]
+    closed = last.startswith(b"$End") and re.search(rb"\$" + re.escape(last[4:]) + rb"\s", content)
+    if not closed or b"$EndElements" not in content:
+        raise InputError("is truncated, or has no elements: a closing $End line is missing; export it again")
+
+
+def _require_whole_elements(content: bytes) -> None:
+    """gmsh reads an MSH 2 element that is cut short on into the next line, and loses cells without a word."""
+    count, *lines = content.partition(b"\n$Elements\n")[2].partition(b"$EndElements")[0].splitlines()
+    sizes: dict[tuple[bytes, ...], int] = {}
+    for fields in map(bytes.split, lines):
+        # Elements of one type, with one number of tags, have lines of one length.
+        if len(fields) < 4 or sizes.setdefault(tuple(fields[1:3]), len(fields)) != len(fields):
+            raise InputError(f"is damaged near element {fields[0].decode()}; export it again")
+    if count != b"%d" % len(lines):
+        raise InputError(f"is damaged: it lists {len(lines)} elements, not {count.decode()}; export it again")
+
+
+def _stated_count(content: bytes, section: bytes, version: float, binary: bool) -> int:
+    """The number of nodes or elements that a section announces, for which gmsh reserves memory."""
+    found = re.search(rb"\n\$(?:Parametric)?" + section + rb"\r?\n", content)
+    start = content[found.end() : found.end() + 80] if found else b""
+    if found and binary and version >= 4:
+        return int.from_bytes(start[8:16], sys.byteorder)
+    count = re.match(rb"\d+\s+(\d+)" if version >= 4 else rb"(\d+)", start)
+    if count is None:
+        raise InputError(f"is damaged: its ${section.decode()} section has no count; export it again")
+    return int(count[1])
+
+
+def read_geo(path: Path) -> Record:
+    with tempfile.TemporaryDirectory() as folder, session({}):
+        _run(_legible(path, Path(folder)))
+        dim = gmsh.model.getDimension()
+        if meshed_dimension() < dim:  # a script may make its own mesh, and open a crack in it
+            gmsh.model.mesh.generate(dim)
+        groups = _physical_groups()
+        # As when gmsh saves a mesh: where the body is a physical group, the rest is scaffolding.
+        top = max((d for d, _ in groups), default=0)
+        if top == dim and not gmsh.option.getNumber("Mesh.SaveAll"):
+            body = {entity for (d, _), entities in groups.items() if d == dim for entity in entities}
+            for _, entity in gmsh.model.getEntities(dim):
+                if entity not in body:
+                    gmsh.model.mesh.removeElements(dim, entity)
+        return model_record(groups)
+
+
+def _legible(path: Path, scratch: Path) -> Path:
+    """The script, or a copy that gmsh reads to its end.
+
+    Without a word, gmsh skips a last line that has no line break, and stops at a character that is not ASCII.
+    """
+    content = path.read_bytes()
+    text = mesh_text(content).replace("\N{NO-BREAK SPACE}", " ")
+    code = _NOT_CODE.sub(lambda found: "\n" * found[0].count("\n"), text)
+    if not code.strip():
+        raise InputError("holds no commands")
+    if odd := re.search(r"[^\x01-\x7f]|\bExit\s*;", code):  # Exit would end this program too
+        line = code.count("\n", 0, odd.start()) + 1
+        raise InputError(f"line {line}: {odd[0]!r} cannot be used outside quotes and comments; remove it")
+    if text.encode() == content.replace(b"\r\n", b"\n") and not code.rpartition("\n")[2].strip():
+        return path
+    if re.search(r"\b(Include|Merge|ShapeFromFile)\b", code):  # a copy would not find those files
+        raise InputError(
+            "must be saved as plain UTF-8, without a byte-order mark and with a final line break"
+        )
+    copy = scratch / path.name
+    copy.write_bytes(f"{text}\n".encode())
+    return copy
+
+
+def _run(script: Path) -> None:
+    """Let the parser reach the end: an exception would leave text in its buffer, to spoil the next script."""
+    gmsh.option.setNumber("General.AbortOnError", 0)
+    gmsh.logger.start()
+    try:
+        gmsh.merge(str(script))
+        log = gmsh.logger.get()
+    except UnicodeDecodeError as error:  # a syntax error quotes one byte of a longer character
+        log = [error.object.decode(errors="replace")]
+    finally:
+        gmsh.logger.stop()
+        gmsh.option.setNumber("General.AbortOnError", 2)
+    for line in log:
+        if line.startswith("Error"):
+            raise InputError("gmsh reports: " + line.partition(": ")[2].replace(f"'{script}', ", ""))
+
+
+def _physical_groups() -> dict[tuple[int, int], list[int]]:
+    return {
+        (dim, number): list(gmsh.model.getEntitiesForPhysicalGroup(dim, number))
+        for dim, number in gmsh.model.getPhysicalGroups()
+    }
