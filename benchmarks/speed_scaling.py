@@ -37,7 +37,7 @@ def steps(case: str) -> dict[str, float]:
         problem = _block(27 if case == "large cube" else 20, fc.EightChain(CHAIN), solid=True)
         choice = "auto" if case == "large cube" else "iterative"
         solver, count = fem.Solver(problem, fem.Settings(steps=2, adaptive=False, linear_solver=choice)), 1
-    linear, spent = solver._equilibrium.linear, []
+    linear, spent = solver.system.equilibrium.linear, []
     solve = linear.solve
 
     def timed(*arguments: Any) -> np.ndarray:
@@ -67,10 +67,10 @@ def costs(divisions: int) -> dict[str, float]:
     fem.Solver(_block(2, material, solid=False))  # libraries and compiled code are no cost of the mesh
     before = _megabytes()
     solver = fem.Solver(_block(divisions, material, solid=False))
-    body, equilibrium = solver._body, solver._equilibrium
+    body, equilibrium = solver.system.body, solver.system.equilibrium
     work = {
         "material, ms": lambda: (body.deform(), body.respond(tangent=True)),
-        "assembly, ms": lambda: (body.internal_force(), equilibrium._assemble(body.stiffness)),
+        "assembly, ms": lambda: (body.internal_force(), equilibrium.assemble(body.stiffness)),
     }
     seconds = fastest(work, repeats=30)
     return {
@@ -86,7 +86,7 @@ def iterations(divisions: int) -> dict[str, int]:
     solver = fem.Solver(
         _block(divisions, material, True, clamped=False), fem.Settings(linear_solver="iterative")
     )
-    body, equilibrium = solver._body, solver._equilibrium
+    body, equilibrium = solver.system.body, solver.system.equilibrium
     load = np.random.default_rng(0).normal(size=body.owned) * equilibrium.boundary.free * body.is_displacement
     found = {"unknowns": body.owned}
     for stretch in (1.5, 5.3, 5.6, 6.0):
@@ -97,7 +97,7 @@ def iterations(divisions: int) -> dict[str, int]:
         body.w.x.array[body.node_dofs] = body.node_coordinates * (f - 1)
         body.deform()
         assert equilibrium.assess() < 1e-8
-        equilibrium._assemble(body.stiffness)
+        equilibrium.assemble(body.stiffness)
         before = equilibrium.linear.iterations
         equilibrium.linear.solve(load, 1e-6)
         found[f"stretch {stretch}"] = equilibrium.linear.iterations - before

@@ -15,7 +15,9 @@ from strips import problem
 from fe_chaindamage import fem
 from fe_chaindamage.fem.solver.alternation import Alternation
 from fe_chaindamage.fem.solver.assembly import Assembler
+from fe_chaindamage.fem.solver.control import Outcome, Target
 from fe_chaindamage.fem.solver.linear import LinearSolver, direct_options
+from fe_chaindamage.fem.solver.state import Pace, Progress
 
 
 class FreshFactors(LinearSolver):
@@ -42,11 +44,24 @@ class PlainPasses(Alternation):
             self.assign(proposed)
 
 
+class GivenTimes:
+    def __init__(self, times: list[float]) -> None:
+        self._times = times
+
+    def propose(self, progress: Progress) -> Target:
+        return Target(next(time for time in self._times if time > progress.step.time))
+
+    def judge(self, progress: Progress, target: Target, outcome: Outcome) -> tuple[bool, Pace]:
+        if isinstance(outcome, Exception):
+            raise outcome
+        return True, progress.control
+
+
 def _report(solver: fem.Solver, steps: list[fem.Step], start: float) -> dict[str, Any]:
     assert solver.separated
     return {
         "seconds": time.perf_counter() - start,
-        "passes": solver._alternation.passes,
+        "passes": solver.system.alternation.passes,
         "factorizations": solver.factorizations,
         "peak": max(step.force for step in steps),
         "dissipated": steps[-1].dissipated_energy,
@@ -60,11 +75,10 @@ def measure() -> dict[str, Any]:
     found = {"ours": _report(ours, steps, start)}
 
     textbook = fem.Solver(strip, fem.Settings(adaptive=False))
-    textbook._alternation = PlainPasses(textbook._equilibrium, textbook._fields, textbook.settings)
-    equilibrium = textbook._equilibrium
+    system, equilibrium = textbook.system, textbook.system.equilibrium
+    system.alternation = PlainPasses(equilibrium, system.fields, textbook.settings)
     equilibrium._assembler = Assembler(equilibrium.body.stiffness, equilibrium.boundary.conditions)
     equilibrium.linear = FreshFactors(equilibrium._assembler.matrix, {})
-    times = iter([step.time for step in steps])
-    textbook._progress.control.next_time = lambda time: next(times)
+    textbook.control = GivenTimes([step.time for step in steps])
     start = time.perf_counter()
     return found | {"textbook": _report(textbook, list(textbook.steps()), start)}

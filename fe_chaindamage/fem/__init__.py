@@ -8,7 +8,7 @@ from fe_chaindamage.fem.part import Part
 from fe_chaindamage.fem.plugin.material import QuadratureMaterial
 from fe_chaindamage.fem.solver.driver import Solver
 from fe_chaindamage.fem.solver.fields import Fields
-from fe_chaindamage.fem.solver.ledger import Step
+from fe_chaindamage.fem.solver.state import Step
 
 __all__ = [
     "Displacement",

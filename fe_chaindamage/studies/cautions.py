@@ -24,7 +24,7 @@ class Cautions:
     """Each warning is printed once, by rank 0, and kept for the summary."""
 
     def __init__(self, solver: Solver, earlier: Sequence[str]) -> None:
-        self._solver, self._body, self._previous = solver, solver._body, solver.step
+        self._solver, self._body, self._previous = solver, solver.system.body, solver.step
         self.messages = list(earlier)
         self._regularization = solver.problem.regularization
         if not isinstance(self._regularization, Local):

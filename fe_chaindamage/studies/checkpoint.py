@@ -33,7 +33,7 @@ def write_checkpoint(path: Path, solver: Solver, problem: dict[str, Any], record
     """Store the last converged step, with the problem's description and the run's `record`."""
     mesh = solver.problem.mesh
     comm, owned = mesh.comm, mesh.topology.index_map(mesh.topology.dim).size_local
-    progress, table = export_state(solver)
+    progress, table = export_state(solver.system, solver.state)
     rows = np.empty(owned, _row_type(table.shape[1]))
     rows["cell"], rows["values"] = mesh.topology.original_cell_index[:owned], table[:owned]
     blocks = comm.allgather((owned, zlib.crc32(rows.data)))
@@ -85,7 +85,7 @@ def restore(path: Path, header: dict[str, Any], solver: Solver) -> None:
     mesh = solver.problem.mesh
     numbers = np.asarray(mesh.topology.original_cell_index)
     order = np.argsort(numbers)
-    table = np.full(table_shape(solver), np.nan)
+    table = np.full(table_shape(solver.system), np.nan)
     with shared_errors(mesh.comm), open(path, "rb") as file:
         if header["width"] != table.shape[1]:
             raise InputError(f"{path}: the checkpoint was written for other elements or chain families")
@@ -94,7 +94,7 @@ def restore(path: Path, header: dict[str, Any], solver: Solver) -> None:
             table[order[np.searchsorted(numbers, mine["cell"], sorter=order)]] = mine["values"]
         if not np.isfinite(table).all():
             raise _damaged(path, "cells are missing")
-    import_state(solver, header["progress"], table)
+    solver.continue_from(import_state(solver.system, header["progress"], table))
 
 
 def _row_type(width: int) -> np.dtype:

@@ -32,14 +32,11 @@ class Alternation:
         """The trial damage of all regions, end to end."""
         return np.concatenate([field.values.ravel() for field in self._fields])
 
-    @property
-    def committed(self) -> Array:
-        return np.concatenate([field.committed.ravel() for field in self._fields])
-
-    def assign(self, damage: Array) -> None:
+    def assign(self, damage: Array, floor: bool = True) -> None:
+        """Set the trial damage. With `floor` it is kept between the committed damage and 1."""
         ends = np.cumsum([field.values.size for field in self._fields])
         for field, part in zip(self._fields, np.split(damage, ends[:-1]), strict=True):
-            field.assign(np.clip(part.reshape(field.values.shape), field.committed, 1.0))
+            field.assign(np.clip(part.reshape(field.values.shape), field.committed if floor else 0, 1.0))
 
     def solve(self, watch: Callable[[], None]) -> bool:
         """Converge from the current state, or raise. `watch` sees every pass, and may raise to end it.

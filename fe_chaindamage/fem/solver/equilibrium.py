@@ -97,10 +97,10 @@ class Equilibrium:
 
     def _solve(self, stiffness: dolfinx.fem.Form | None, force: Array) -> Array:
         if stiffness is not None:
-            self._assemble(stiffness)
+            self.assemble(stiffness)
         return self.linear.solve(force * self.boundary.free, _LINEAR_TOLERANCE) * self.boundary.free
 
-    def _assemble(self, stiffness: dolfinx.fem.Form) -> None:
+    def assemble(self, stiffness: dolfinx.fem.Form) -> None:
         self._assembler.assemble([stiffness, *self.boundary.follower_stiffness])
 
     def _search(self, step: Array) -> float:

@@ -1,7 +1,7 @@
 """What a converged state reads, and the energy accounts from step to step."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 from mpi4py import MPI
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from fe_chaindamage.fem.solver.damage import DamageField
 from fe_chaindamage.fem.solver.equilibrium import Equilibrium
+from fe_chaindamage.fem.solver.state import Step
 
 BALANCE_TOLERANCE = 1e-3  # of a step's work; it also keeps a smooth peak within 0.15 %
 _NEGLIGIBLE_WORK = 1e-2  # a step that does less than this share of the work so far is judged as if it did
@@ -16,21 +17,6 @@ _NEGLIGIBLE_STRAIN_ENERGY = 1e-6  # likewise, in moduli, for the first steps
 _JUMP_LOSS = 0.1  # of its dissipation; a step that loses more is a jump even if its passes contracted
 _DAMAGING = 1e-3  # growth of damage in one step that is more than solver tolerance
 _SEVERED = 0.05  # the share of its chains that a broken point has left in its weakest direction
-
-
-@dataclass(frozen=True)
-class Step:
-    """A converged state. Energies are totals since the start."""
-
-    time: float = 0.0
-    displacement: float = 0.0  # of the moved boundary
-    force: float = 0.0
-    damage_max: float = 0.0
-    stored_energy: float = 0.0
-    dissipated_energy: float = 0.0
-    external_work: float = 0.0
-    jump_energy: float = 0.0  # lost in unstable steps; in a real specimen, to waves and heat
-    reactions: dict[str, float] = field(default_factory=dict)  # by boundary and axis, as "top_y"
 
 
 class Ledger:

@@ -4,60 +4,58 @@ A row holds the cell's unknowns, their rates, its damage and the damage's rate. 
 prediction, so a resumed run takes the same steps as an unbroken one.
 """
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
 
 from fe_chaindamage._arrays import Array, Indices
-from fe_chaindamage.fem.solver.control import StepControl
-from fe_chaindamage.fem.solver.driver import Progress, Solver
-from fe_chaindamage.fem.solver.ledger import Step
+from fe_chaindamage.fem.solver.state import Pace, Progress, State, Step
+from fe_chaindamage.fem.solver.system import System
 
 
-def export_state(solver: Solver) -> tuple[dict[str, Any], Array]:
-    """The last converged step: its scalars, and a row for each local cell."""
-    table = np.zeros(table_shape(solver))
-    for cells, columns, array, entries in _layout(solver, solver._alternation.committed):
-        table[cells, columns] = array[entries]
-    return asdict(solver._progress), table
+def export_state(system: System, state: State) -> tuple[dict[str, Any], Array]:
+    """The state's scalars, and a row for each local cell."""
+    table = np.zeros(table_shape(system))
+    for cells, columns, name, entries in _layout(system):
+        table[cells, columns] = getattr(state, name)[entries]
+    return asdict(state.progress), table
 
 
-def import_state(solver: Solver, scalars: dict[str, Any], table: Array) -> None:
-    """Continue from what `export_state` gave, with rows for the local cells, ghosts included."""
-    damage = solver._alternation.committed
-    for cells, columns, array, entries in _layout(solver, damage):
-        array[entries] = table[cells, columns]
-    control = StepControl(**scalars["control"])
-    if control.steps != solver.settings.steps:
-        control = StepControl(int(solver.settings.steps))
-    solver._continue_from(
-        Progress(**{**scalars, "step": Step(**scalars["step"]), "control": control}), damage
-    )
+def import_state(system: System, scalars: dict[str, Any], table: Array) -> State:
+    """The state that `export_state` gave, from rows for the local cells, ghosts included."""
+    arrays = {name: np.zeros_like(system.body.w.x.array) for name in ("unknowns", "unknown_rate")}
+    arrays |= {name: system.alternation.damage for name in ("damage", "damage_rate")}
+    for cells, columns, name, entries in _layout(system):
+        arrays[name][entries] = table[cells, columns]
+    pace = Pace(**scalars["control"])
+    if pace.steps != system.settings.steps:
+        pace = Pace(int(system.settings.steps))
+    return State(replace(Progress(**scalars), step=Step(**scalars["step"]), control=pace), **arrays)
 
 
-def table_shape(solver: Solver) -> tuple[int, int]:
+def table_shape(system: System) -> tuple[int, int]:
     """Local cells, and the width of a row. Regions with fewer families leave the end of theirs unused."""
-    dofmap = solver._body.space.dofmap
-    widest = max(field.cell_sites.shape[1] * field.values.shape[1] for field in solver._fields)
+    dofmap = system.body.space.dofmap
+    widest = max(field.cell_sites.shape[1] * field.values.shape[1] for field in system.fields)
     return len(dofmap.list), 2 * (dofmap.list.shape[1] * dofmap.bs + widest)
 
 
-def _layout(solver: Solver, damage: Array) -> list[tuple[Any, slice, Array, Indices]]:
-    """Each block of the table, with the flat array and the entries of it that the block holds."""
-    dofmap = solver._body.space.dofmap
+def _layout(system: System) -> list[tuple[Any, slice, str, Indices]]:
+    """Each block of the table, with the state's array and the entries of it that the block holds."""
+    dofmap = system.body.space.dofmap
     dofs = _unroll(dofmap.list, dofmap.bs)
     n = dofs.shape[1]
-    blocks: list[tuple[Any, slice, Array, Indices]] = [
-        (slice(None), slice(0, n), solver._w, dofs),
-        (slice(None), slice(n, 2 * n), solver._w_rate, dofs),
+    blocks: list[tuple[Any, slice, str, Indices]] = [
+        (slice(None), slice(0, n), "unknowns", dofs),
+        (slice(None), slice(n, 2 * n), "unknown_rate", dofs),
     ]
     offset = 0
-    for field in solver._fields:
+    for field in system.fields:
         entries = offset + _unroll(field.cell_sites, field.values.shape[1])
-        for k, array in enumerate((damage, solver._damage_rate)):
+        for k, name in enumerate(("damage", "damage_rate")):
             first = 2 * n + k * entries.shape[1]
-            blocks.append((field.region.points.cells, slice(first, first + entries.shape[1]), array, entries))
+            blocks.append((field.region.points.cells, slice(first, first + entries.shape[1]), name, entries))
         offset += field.values.size
     return blocks
 

@@ -1,0 +1,56 @@
+"""All that the next step depends on, as one value.
+
+Accepting a step replaces it, a rollback returns to it, and a checkpoint is it written out.
+"""
+
+from dataclasses import dataclass, field
+
+from fe_chaindamage._arrays import Array
+
+
+@dataclass(frozen=True)
+class Step:
+    """A converged state. Energies are totals since the start."""
+
+    time: float = 0.0
+    displacement: float = 0.0  # of the moved boundary
+    force: float = 0.0
+    damage_max: float = 0.0
+    stored_energy: float = 0.0
+    dissipated_energy: float = 0.0
+    external_work: float = 0.0
+    jump_energy: float = 0.0  # lost in unstable steps; in a real specimen, to waves and heat
+    reactions: dict[str, float] = field(default_factory=dict)  # by boundary and axis, as "top_y"
+
+
+@dataclass(frozen=True)
+class Pace:
+    """What a step control remembers."""
+
+    steps: int  # per leg, at the largest size
+    level: int = 0  # halvings of the largest step
+    barrier: float | None = None  # a time by which the force is known to have dropped
+
+
+@dataclass(frozen=True)
+class Progress:
+    """The state's scalars, which are the same on every rank and on every mesh."""
+
+    step: Step
+    control: Pace
+    extrapolate: bool = False  # whether the last step is a guide to the next
+    peak_force: float = 0.0
+    farthest: float = 0.0  # the largest displacement so far
+    largest_force_norm: float = 0.0
+    separated: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """Arrays hold this rank's entries, ghosts included, and are never written to."""
+
+    progress: Progress
+    unknowns: Array
+    damage: Array  # of all regions, end to end
+    unknown_rate: Array  # over the last step, from which the next is predicted
+    damage_rate: Array
