@@ -16,7 +16,7 @@ from fe_chaindamage.network.networks import EightChain, MicroSphere, MultiNetwor
 FORMAT = 1
 _FILE_STRESS_UNIT = "MPa"
 _SINGLE_NETWORKS = ("eight-chain", "micro-sphere")
-_NETWORK_KEYS = ("network", "modulus", "prestretch", "rule", "chain", "lengths")
+_NETWORK_KEYS = ("network", "force_concentration", "modulus", "prestretch", "rule", "chain", "lengths")
 
 
 def load_material(path: str | Path, stress_unit: str = "MPa") -> Material:
@@ -50,12 +50,13 @@ def _material(table: Table, stress_unit: str, bare_unit: str, referrers: tuple[P
         return _load(path, stress_unit, referrers)
     if table.choice("network", (*_SINGLE_NETWORKS, "multi-network")) != "multi-network":
         return _network(table, stress_unit, bare_unit)
-    for key in _NETWORK_KEYS[1:]:
+    for key in _NETWORK_KEYS[2:]:
         if key in table:
             raise table.error(key, "in a multi-network, it belongs in each [[material.networks]]")
     networks = [_network(entry, stress_unit, bare_unit) for entry in table.tables("networks")]
-    with table.blame("networks"):
-        return MultiNetwork(networks)
+    concentration = table.number("force_concentration", 1.0)
+    with table.blame("force_concentration" if "force_concentration" in table else "networks"):
+        return MultiNetwork(networks, force_concentration=concentration)
 
 
 def _network(table: Table, stress_unit: str, bare_unit: str) -> Material:
@@ -64,7 +65,8 @@ def _network(table: Table, stress_unit: str, bare_unit: str) -> Material:
     table.allow(*_NETWORK_KEYS)
     kind = table.choice("network", _SINGLE_NETWORKS)
     modulus = units.convert(table.quantity("modulus", bare_unit), bare_unit, stress_unit)
-    options: dict[str, Any] = {"modulus": modulus, "prestretch": table.number("prestretch", 1.0)}
+    options: dict[str, Any] = {key: table.number(key, 1.0) for key in ("prestretch", "force_concentration")}
+    options["modulus"] = modulus
     if "rule" in table:
         if kind != "micro-sphere":
             raise table.error("rule", 'needs network = "micro-sphere"')
@@ -135,6 +137,11 @@ def material_table(material: Material, stress_unit: str) -> dict[str, Any]:
     if isinstance(material, MultiNetwork):
         parts = [material_table(network, stress_unit) for network in material.networks]
         networks = [network for part in parts for network in part.get("networks", [part])]  # nested ones
+        if material.force_concentration != 1:
+            for entry in networks:
+                entry["force_concentration"] = (
+                    entry.get("force_concentration", 1.0) * material.force_concentration
+                )
         return {"network": "multi-network", "networks": networks}
     if not isinstance(material, EightChain | MicroSphere):
         raise InputError(f"a material file holds a network, not a {type(material).__name__}")
@@ -143,8 +150,9 @@ def material_table(material: Material, stress_unit: str) -> dict[str, Any]:
     if isinstance(material, MicroSphere):
         rule = material.rule
         table |= {"network": "micro-sphere", "rule": rule if isinstance(rule, str) else int(rule)}
-    if material.prestretch != 1:
-        table["prestretch"] = float(material.prestretch)
+    for key in ("prestretch", "force_concentration"):
+        if getattr(material, key) != 1:
+            table[key] = float(getattr(material, key))
     chains = material.chain
     table["chain"] = _chain_table(chains if isinstance(chains, Chain) else chains.chain)
     if isinstance(chains, LogNormal):

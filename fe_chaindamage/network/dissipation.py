@@ -27,8 +27,11 @@ class Dissipation:
     """The resistance of every family. Families that differ only in direction share one."""
 
     def __init__(self, tabulated: TabulatedFamilies) -> None:
-        kinds: dict[tuple[Chain, float], int] = {}
-        keys = zip(tabulated.families.chains, tabulated.rest_stretch2.round(12), strict=True)
+        kinds: dict[tuple[Chain, float, float], int] = {}
+        families = tabulated.families
+        keys = zip(
+            families.chains, tabulated.rest_stretch2.round(12), families.force_concentrations, strict=True
+        )
         self.kind = np.array([kinds.setdefault(key, len(kinds)) for key in keys])
         self.resistances = [_resistance(*key) for key in kinds]
 
@@ -49,15 +52,18 @@ class Dissipation:
         return energy
 
 
-def _resistance(chain: Chain, rest_stretch2: float) -> Resistance:
-    single = TabulatedFamilies(Families(np.ones(1), np.eye(3)[None] * rest_stretch2 / 3, (chain,)))
+def _resistance(chain: Chain, rest_stretch2: float, concentration: float) -> Resistance:
+    # The last knot is left out: p_c may jump to 1 there, which becomes a last piece of constant Y.
+    knots = chain.segments * tabulate(segment_of(chain), concentration).knots[:-1]
+    if knots[-1] <= rest_stretch2:  # broken at rest
+        return Resistance(np.array([1 - _NEGLIGIBLE, 1.0]), np.zeros(2), np.zeros(2))
+    structure = np.eye(3)[None] * rest_stretch2 / 3
+    single = TabulatedFamilies(Families(np.ones(1), structure, (chain,), np.array([concentration])))
 
     def energy_and_probability(stretch2: Array) -> tuple[Array, Array]:
         values = single.chain_values(stretch2[:, None])
         return values.energy[:, 0], np.maximum.accumulate(values.probability[:, 0])
 
-    # The last knot is left out: p_c may jump to 1 there, which becomes a last piece of constant Y.
-    knots = chain.segments * tabulate(segment_of(chain)).knots[:-1]
     knots = np.r_[rest_stretch2, knots[knots > rest_stretch2]]
     s = np.interp(np.arange(0, len(knots) - 1, 1 / _SAMPLES_PER_INTERVAL), np.arange(len(knots)), knots)
     psi, p = energy_and_probability(s)

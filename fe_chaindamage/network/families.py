@@ -9,7 +9,7 @@ import numpy as np
 
 from fe_chaindamage._arrays import Array
 from fe_chaindamage.chain.chain import Chain, segment_of
-from fe_chaindamage.chain.table import OCTAVES, SegmentTable, tabulate
+from fe_chaindamage.chain.table import OCTAVES, SegmentTable, breaking_extension, tabulate
 from fe_chaindamage.errors import InputError
 from fe_chaindamage.network import kernels
 
@@ -33,6 +33,7 @@ class Families:
     weights: Array  # (families,), with sum 1
     structure: Array  # (families, 3, 3)
     chains: tuple[Chain, ...]
+    force_concentrations: Array  # (families,); scission sees this many times the chain's force
 
     def __post_init__(self) -> None:
         require_family_count(len(self))
@@ -42,6 +43,13 @@ class Families:
                     f"chains of {chain.segments:.4g} segments with a pre-stretch of {np.sqrt(stretch2):.4g} "
                     "are broken at rest; use longer chains or less pre-stretch"
                 )
+        # A concentration may break the shortest chains of a distribution at rest, but must spare some.
+        kinds = set(zip(self.chains, self.rest_stretch2.round(12), self.force_concentrations, strict=True))
+        if all(s / c.segments >= breaking_extension(segment_of(c), k) ** 2 for c, s, k in kinds):
+            raise InputError(
+                f"with a force_concentration of {self.force_concentrations.min():.4g} every chain is broken "
+                "at rest; lower it, or use longer chains"
+            )
 
     def __len__(self) -> int:
         return len(self.chains)
@@ -66,10 +74,12 @@ def merge_mirror_images(families: Families) -> Families:
     structure[:, :2, 2] = structure[:, 2, :2] = 0
     groups: dict[tuple, list[int]] = {}
     for f, chain in enumerate(families.chains):
-        groups.setdefault((chain, *structure[f].round(10).ravel()), []).append(f)
+        key = (chain, families.force_concentrations[f], *structure[f].round(10).ravel())
+        groups.setdefault(key, []).append(f)
     first = [members[0] for members in groups.values()]
     weights = np.array([families.weights[members].sum() for members in groups.values()])
-    return Families(weights, structure[first], tuple(families.chains[f] for f in first))
+    chains = tuple(families.chains[f] for f in first)
+    return Families(weights, structure[first], chains, families.force_concentrations[first])
 
 
 class TabulatedFamilies:
@@ -90,6 +100,11 @@ class TabulatedFamilies:
     def rest_stress(self) -> Array:
         """Each family's share of the hydrostatic stress of intact chains at rest, per unit modulus."""
         return 2 / 3 * self.families.weights * self.rest.energy_slope * self.rest_stretch2
+
+    @property
+    def broken_slope(self) -> Array:
+        """psi' of each family's broken chains, per unit of residual stiffness."""
+        return self.law.families["broken_slope"]
 
     def stretch2(self, F: Array) -> Array:
         """M : C for F of shape (points, 3, 3)."""
@@ -124,11 +139,12 @@ def _pack(families: Families) -> kernels.Law:
     tables: dict[SegmentTable, int] = {}
     records = np.zeros(len(families), dtype=kernels.FAMILY)
     for f, (chain, stretch2) in enumerate(zip(families.chains, families.rest_stretch2, strict=True)):
-        table = tabulate(segment_of(chain))
+        k = float(families.force_concentrations[f])
+        table = tabulate(segment_of(chain), k)
         first_octave = 2 * OCTAVES * tables.setdefault(table, len(tables))
         negligible = np.flatnonzero(table.log_hazard[:, 0] + np.log(chain.segments) < _LOG_NEGLIGIBLE)
         onset = table.knots[negligible[-1]] if negligible.size else -1.0
-        limits = (onset, table.knots[-1], table.beta_max)
+        limits = (onset, table.knots[-1], table.beta_max, 1.5 / (stretch2 * k))
         records[f] = (families.weights[f], chain.segments, stretch2, 0.0, *limits, first_octave)
 
     sizes = np.concatenate([table.octave_sizes for table in tables])

@@ -43,6 +43,7 @@ FAMILY = np.dtype(
         ("x_onset", float),  # below it, p_c is less than round-off
         ("x_max", float),
         ("beta_max", float),
+        ("broken_slope", float),  # a Gaussian chain's psi', over the force concentration
         ("octaves", np.int64),  # first row of this family's table in `Law.octaves`
     ]
 )
@@ -121,7 +122,7 @@ def _segment_energy(table: Array, row: np.uint64, x: float) -> tuple:
 
 @inlined
 def _beyond_table(x: float, x_max: float, beta_max: float) -> tuple:
-    """The growth of g, and g' and g'', beyond x_max, where the force stays at f_m."""
+    """The growth of g, and g' and g'', beyond x_max, where the force stays at its last value."""
     inverse = 1 / math.sqrt(x)
     slope = 0.5 * beta_max * inverse
     return beta_max * (x * inverse - math.sqrt(x_max)), slope, -0.5 * slope * inverse * inverse
@@ -328,7 +329,7 @@ def evaluate_network(law: Law, layout: Layout, F: Array, old: Array, options: Op
                 for b in range(count):
                     chain_energy[np.uint64(start + b), f] = work[_at(_PSI, b)]
 
-            gaussian, scale = 1.5 * residual / s0, w * modulus
+            gaussian, scale = residual * family.broken_slope, w * modulus
             for b in range(BLOCK):
                 d, slope = work[_at(_DAMAGE, b)], work[_at(_SLOPE, b)]
                 stored = (1 - d) * work[_at(_PSI, b)] + d * gaussian * (n * work[_at(_X, b)] - s0)

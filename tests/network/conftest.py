@@ -12,6 +12,7 @@ _MATERIALS = {
     "eight-chain": fc.EightChain(_CHAIN, 0.3),
     "micro-sphere": fc.MicroSphere(_CHAIN, 2.0),
     "polydisperse": fc.EightChain(fc.LogNormal(_WEAK, 0.3, 4)),
+    "concentrated": fc.EightChain(replace(_CHAIN, segments=24), 0.3, force_concentration=250),
     "multi-network": fc.MultiNetwork(
         [
             fc.MicroSphere(_WEAK, 0.2, rule=14, prestretch=1.3),

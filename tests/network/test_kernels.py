@@ -9,14 +9,17 @@ import fe_chaindamage as fc
 STEP = 1e-7  # relative, in the squared stretch
 
 
-def exact_chain(chain, s):
-    """psi, psi', psi'', p_c and p_c' at the squared stretches s."""
+def exact_chain(chain, k, s):
+    """psi, psi', psi'', p_c and p_c' at the squared stretches s, with the force concentration k."""
     rest = np.sqrt(chain.segments) * chain.kuhn_length
     near = np.multiply.outer([1 - STEP, 1, 1 + STEP], s)
-    point = chain.at_extension(rest * np.sqrt(near))
-    slope, p = point.force * rest / (2 * np.sqrt(near) * chain.thermal_energy), point.scission_probability
+    distance, end = rest * np.sqrt(near), chain.at_force(chain.max_force / k).extension
+    point = chain.at_extension(np.minimum(distance, end))
+    slope = point.force * rest / (2 * np.sqrt(near) * chain.thermal_energy)
+    p = chain.at_force(np.minimum(k * point.force, chain.max_force)).scission_probability
+    p[distance >= end] = 1
     width = near[2] - near[0]
-    psi = point.free_energy[1] / chain.thermal_energy
+    psi = (point.free_energy + point.force * np.maximum(distance - end, 0))[1] / chain.thermal_energy
     return psi, slope[1], (slope[2] - slope[0]) / width, p[1], (p[2] - p[0]) / width
 
 
@@ -24,7 +27,8 @@ def plain_law(material, F, old):
     M, w = material.families.structure, material.modulus * material.families.weights
     s = np.einsum("fIJ,niI,niJ->nf", M, F, F)
     s = np.vstack([np.trace(M, axis1=1, axis2=2), s])  # the first row is the rest state
-    values = np.stack([exact_chain(chain, s[:, f]) for f, chain in enumerate(material.families.chains)], -1)
+    kinds = zip(material.families.chains, material.families.force_concentrations, s.T, strict=True)
+    values = np.stack([exact_chain(*kind) for kind in kinds], -1)
     psi, slope, curvature, p, rate = values[:, 1:]
     d = np.maximum(old, p)
     S = 2 * np.einsum("nf,fIJ->nIJ", w * (1 - d) * slope, M)

@@ -231,7 +231,7 @@ class QuadratureMaterial:
     def _stress_by_damage(self, change_of_damage: Any) -> Any:
         """dP = -2 sum w (psi' - the broken chain's slope) F M dd."""
         law, slope = self._law, self._quantities["energy"].slope.function
-        broken = 1.5 * law.residual_stiffness * law.modulus / law.tabulated.rest_stretch2
+        broken = law.residual_stiffness * law.modulus * law.tabulated.broken_slope
         change_of_S = sum(
             float(-2 * w) * (slope[f] - float(broken[f])) * change_of_damage[f] * ufl.as_matrix(M.tolist())
             for f, (w, M) in enumerate(zip(self.families.weights, self.families.structure, strict=True))
