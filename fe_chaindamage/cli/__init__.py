@@ -9,6 +9,7 @@ from fe_chaindamage.errors import ChainDamageError
 
 _COMMANDS = {
     "run": "run a case file, serially or under mpirun",
+    "calibrate": "find the toughness at which a case reaches a measured peak force",
     "init": "write a commented example case",
     "demo": "run a built-in demo",
     "mesh": "show the size, bounds and groups of a mesh file",
