@@ -50,7 +50,7 @@ def fit_chain(
     if not isinstance(curve, ChainMeasurement):
         raise InputError('fit_chain takes a ChainMeasurement, as from read_curve(path, "chain")')
     defaults = {name: p.default for name, p in PARAMETERS.items() if name in CHAIN_PARAMETERS}
-    given = settings(defaults, free, fixed or {})
+    given = settings(defaults, free, fixed)
     wanted = {*_USUALLY_FREE, *free} - {*given, "temperature"}
     names = [name for name in defaults if name in wanted]
     rows, notes = _pulled_rows(curve)

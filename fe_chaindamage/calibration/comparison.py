@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fe_chaindamage._arrays import Array, Indices
+from fe_chaindamage.calibration.strength import Break
 from fe_chaindamage.formats.measurement import Measurement, first_loading
 from fe_chaindamage.network.homogeneous import Curve, homogeneous_test
 from fe_chaindamage.network.material import Material
@@ -20,6 +21,7 @@ class Comparison:
     rms: float
     envelope_rms: float  # of the points on first loading
     damage: float  # the model's, at the end of the test
+    measured_break: Break | None = None
 
 
 def spaced_rows(count: int, most: int) -> Indices:

@@ -1,37 +1,29 @@
 """Fitting a network to homogeneous tests."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fe_chaindamage._arrays import Array
-from fe_chaindamage.calibration.comparison import Comparison, Replay, rms
-from fe_chaindamage.calibration.estimation import (
-    Estimate,
-    Residual,
-    Solution,
-    attempt,
-    cautions,
-    conclude,
-    refine,
-    require_enough,
-)
+from fe_chaindamage.calibration import advice, shape
+from fe_chaindamage.calibration.comparison import Comparison, rms
+from fe_chaindamage.calibration.estimation import Estimate, Solution, cautions, conclude, require_enough
+from fe_chaindamage.calibration.objective import Objective
 from fe_chaindamage.calibration.parameters import Values, settings
-from fe_chaindamage.calibration.search import BONDS, LENGTHS, NETWORKS, Model, bond_grid, neighbours, search
-from fe_chaindamage.errors import InputError
-from fe_chaindamage.formats.measurement import Measurement, first_loading
+from fe_chaindamage.calibration.search import BONDS, LENGTHS, NETWORKS, SCISSION, Model
+from fe_chaindamage.calibration.strength import Break, Target, concentration, law_break
+from fe_chaindamage.errors import InputError, require_positive
+from fe_chaindamage.formats import units
+from fe_chaindamage.formats.measurement import MIN_POINTS, Measurement
 from fe_chaindamage.formats.toml_file import suggestion
 from fe_chaindamage.network.material import Material
 
-_FIT_POINTS = 1000  # per curve; beyond this, the model's error outweighs the noise that more would remove
-_SEARCH_POINTS = 200
-_ROUGH = 1e-3  # tolerance of the cost while candidates are compared
-_MAX_HOPS = 4  # the search lands within a tooth or two
-_REVERSAL = 0.1  # of the range of stretch: an unloading, and not noise
-_FALL = 0.25  # of the peak stress: a failure, and not noise
+_K = "force_concentration"
 _NO_DAMAGE = 0.01  # of the most damaged family
-_POOR = 0.1  # RMS error over peak stress
+_UNDISTURBED = 0.015  # RMS, of the peak stress; one family's softening just before its peak stays below
+_ON_TARGET = 0.005  # in the logarithm of the stretch or the strength
+_AS_GOOD = 1.2  # ratio of two RMS errors that noise could explain
+_SCATTER = 0.95  # a specimen may outlast a stated strength by this much
 _USUALLY_FREE = ("modulus", "segments", "spread", "shortest", "matrix_modulus", "matrix_segments")
 _NEVER_FREE = {
     "kuhn_length": "acts only through max_force * kuhn_length / kT",
@@ -44,13 +36,40 @@ _NEVER_FREE = {
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """A fitted material. Its modulus and every error are in MPa."""
+    """A fitted material. Its modulus, its strength and every error are in MPa."""
 
     material: Material
     parameters: Mapping[str, Estimate]
     rms: float  # of the nominal stress, over all curves
     curves: tuple[Comparison, ...]
     notes: tuple[str, ...]
+
+    @property
+    def strength(self) -> float:
+        """The material's largest nominal stress in uniaxial tension."""
+        return law_break(self.material, "uniaxial").stress
+
+    @property
+    def break_stretch(self) -> float:
+        """The stretch at which it reaches its strength."""
+        return law_break(self.material, "uniaxial").stretch
+
+
+@dataclass(frozen=True)
+class _Request:
+    model: Model
+    free: Collection[str]
+    given: Values
+
+
+@dataclass(frozen=True, eq=False)
+class _Outcome:
+    solution: Solution
+    estimates: dict[str, Estimate]
+
+    @property
+    def values(self) -> Values:
+        return {name: estimate.value for name, estimate in self.estimates.items()}
 
 
 def fit(
@@ -60,120 +79,159 @@ def fit(
     lengths: str | None = None,
     free: Collection[str] = (),
     fixed: Mapping[str, float | str] | None = None,
+    breaks: bool | Sequence[bool] = False,
+    strength: float | str | None = None,
 ) -> Fit:
     """Fit a network to one or several tests by least squares in the nominal stress. No guess is needed.
 
-    Moduli and chain lengths are fitted, and `max_force` too if a curve unloads or fails. `free` adds
+    Moduli and chain lengths are fitted, and `max_force` too if a curve unloads or softens. `free` adds
     parameters. `fixed` holds parameters at numbers in the units of `Chain`, or at text such as "5 nN".
+
+    A break sets `force_concentration`. A curve has one if it collapses at its end, or if `breaks` says so,
+    for all curves or for each. `strength`, a nominal uniaxial stress in MPa or text, sets it instead.
     """
     curves = list(curves) if isinstance(curves, Sequence) else [curves]
     if not curves or not all(isinstance(curve, Measurement) for curve in curves):
         raise InputError("fit takes one Measurement or a list of them; for a single chain use fit_chain")
+    if not isinstance(network, str) or not isinstance(lengths, str | None):
+        raise InputError(
+            f'network and lengths are names, such as "eight-chain", not {network!r}, {lengths!r}'
+        )
     for word, known in ((network, NETWORKS), (lengths, LENGTHS)):
         if word is not None and word not in known:
             raise InputError(f'"{word}" is unknown; {suggestion(word, known)}')
     model = Model(network, lengths or ("exponential" if network == "multi-network" else None))
-    defaults = model.defaults
-    given = settings(defaults, free, fixed or {})
-    wanted, reasons = {*_USUALLY_FREE, *free}, dict(_NEVER_FREE)
-    if any(map(_unloads_or_fails, curves)):
-        wanted.add("max_force")
+    request = _Request(model, free, settings(model.defaults, free, fixed))
+    stated = _stated_breaks(breaks, len(curves))
+    known_strength = _strength(strength, curves, request, any(stated))
+
+    broken = [said or shape.collapses(curve) for said, curve in zip(stated, curves, strict=True)]
+    whole = [shape.up_to_break(c) if cut else c for cut, c in zip(broken, curves, strict=True)]
+    doubtful = any(broken) and not (any(stated) or known_strength or any(map(shape.snaps, curves)))
+    ends = [_measured_break(c) if cut else None for cut, c in zip(broken, curves, strict=True)]
+    target = Target([(c.mode, e.stretch) for c, e in zip(curves, ends, strict=True) if e], known_strength)
+    if _K in request.given or not (any(broken) or known_strength):
+        outcome = _fit_rows(request, whole)
     else:
-        reasons |= dict.fromkeys(BONDS, "no curve unloads or fails, so the data say nothing about it")
-    names = [name for name in defaults if name in wanted and name not in given and name not in _NEVER_FREE]
+        outcome = _fit_to_target(request, whole, target)
+    if doubtful:  # the paper's law falls too, and may be what the data show
+        scission = _fit_rows(request, curves)
+        if _explains_the_fall(model, scission.values, outcome.values, curves, whole):
+            outcome, whole, ends = scission, curves, [None] * len(curves)
 
-    replays = [Replay(curve, _FIT_POINTS) for curve in curves]
-    require_enough(sum(len(replay.rows) for replay in replays), names)
-    solution = _solve(model, replays, defaults | given, names)
-    damage = max(replay.run(model.material(solution.values)).family_damage.max() for replay in replays)
-    if damage < _NO_DAMAGE and set(names) & set(BONDS):
-        # They would be fitted to the bonds' slight compliance, which says nothing about their strength.
-        reasons |= dict.fromkeys(BONDS, "no chain breaks in the fit, so the data say nothing about it")
-        solution = _solve(model, replays, defaults | given, [name for name in names if name not in BONDS])
-    solution, estimates = conclude(_residual(model, replays), solution, defaults, given, reasons)
-
-    material = model.material(solution.values)
-    comparisons = tuple(replay.compare(material) for replay in replays)
-    error = rms(np.concatenate([c.predicted - r.measured for c, r in zip(comparisons, replays, strict=True)]))
-    return Fit(
-        material, estimates, error, comparisons, (*cautions(solution), *_notes(comparisons, estimates))
+    material = model.material(outcome.values)
+    objective = Objective(model, whole)
+    comparisons = tuple(
+        replace(replay.compare(material), measurement=curve, measured_break=end)
+        for replay, curve, end in zip(objective.replays, curves, ends, strict=True)
     )
+    error = rms(np.concatenate([c.predicted for c in comparisons]) - objective.measured)
+    notes = advice.notes(material, comparisons, whole, outcome.estimates, known_strength)
+    return Fit(material, outcome.estimates, error, comparisons, (*cautions(outcome.solution), *notes))
 
 
-def _unloads(curve: Measurement) -> bool:
-    retreat = np.maximum.accumulate(np.abs(curve.stretch - 1)) - np.abs(curve.stretch - 1)
-    return bool(curve.cycles or retreat.max() > _REVERSAL * np.ptp(curve.stretch))
+def _stated_breaks(breaks: object, count: int) -> list[bool]:
+    each = list(breaks) if isinstance(breaks, Sequence | np.ndarray) else [breaks] * count
+    if len(each) != count or not all(isinstance(said, bool | np.bool_) for said in each):
+        raise InputError(f"breaks must be True, False or a list of {count} of them, not {breaks!r}")
+    return list(map(bool, each))
 
 
-def _fails(curve: Measurement) -> bool:
-    stress = np.abs(curve.nominal_stress[first_loading(curve)])
-    return not curve.cycles and bool((np.maximum.accumulate(stress) - stress).max() > _FALL * stress.max())
+def _strength(
+    strength: float | str | None, curves: Sequence[Measurement], request: _Request, breaks: bool
+) -> float | None:
+    if strength is None:
+        return None
+    if breaks or _K in request.given:
+        rival = "--breaks" if breaks else f"--fix {_K}"
+        raise InputError(f"--strength and {rival} both set the force concentration; leave one out")
+    value = require_positive("--strength", units.named_quantity("--strength", strength, "MPa"))
+    for curve in curves:
+        if curve.mode == "uniaxial" and value < _SCATTER * curve.nominal_stress.max():
+            raise InputError(
+                f"--strength is {value:g} MPa, but {curve.source} reaches {curve.nominal_stress.max():.4g} "
+                "MPa; check its unit, or leave it out"
+            )
+    return value
 
 
-def _unloads_or_fails(curve: Measurement) -> bool:
-    return _unloads(curve) or _fails(curve)
+def _measured_break(curve: Measurement) -> Break:
+    row = shape.break_row(curve)
+    return Break(float(curve.stretch[row]), float(curve.nominal_stress[row]))
 
 
-def _residual(model: Model, replays: Sequence[Replay]) -> Residual:
-    measured = np.concatenate([replay.measured for replay in replays])
-    scale = max(np.abs(replay.measurement.nominal_stress).max() for replay in replays)
+def _free_names(request: _Request, curves: Sequence[Measurement]) -> tuple[list[str], dict[str, str]]:
+    """The parameters to fit, and why others are not."""
+    wanted, reasons = {*_USUALLY_FREE, *request.free}, dict(_NEVER_FREE)
+    if not any(shape.unloads(curve) or shape.softens(curve) for curve in curves):
+        reasons |= dict.fromkeys(BONDS, "no curve unloads or softens, so the data say nothing about it")
+    elif _K in wanted or request.given.get(_K, 1) != 1:
+        reasons["max_force"] = f"trades off against {_K}"
+    else:
+        wanted.add("max_force")
+    wanted -= {*request.given, *_NEVER_FREE}
+    return [name for name in request.model.defaults if name in wanted], reasons
 
-    def residual(values: Values) -> Array:
-        material = model.material(values)
-        stresses = (replay.run(material).nominal_stress for replay in replays)
-        predicted = [stress[r.nearest(stress)] for r, stress in zip(replays, stresses, strict=True)]
-        return (np.concatenate(predicted) - measured) / scale
 
-    return residual
+def _fit_rows(request: _Request, curves: Sequence[Measurement]) -> _Outcome:
+    """Plain least squares."""
+    objective, defaults = Objective(request.model, curves), request.model.defaults
+    names, reasons = _free_names(request, curves)
+    require_enough(len(objective.measured), names)
+    solution = objective.solve(defaults | request.given, names)
+    if set(names) & set(SCISSION) and objective.damage(solution.values) < _NO_DAMAGE:
+        # They would be fitted to the bonds' slight compliance, which says nothing about their strength.
+        reasons |= dict.fromkeys(SCISSION, "no chain breaks in the fit, so the data say nothing about it")
+        solution = objective.solve(defaults | request.given, [n for n in names if n not in SCISSION])
+    return _Outcome(*conclude(objective, solution, defaults, request.given, reasons))
 
 
-def _solve(model: Model, replays: Sequence[Replay], values: Values, free: Sequence[str]) -> Solution:
-    """Search at a few values of the bond parameters, then refine everything from the best."""
-    residual = _residual(model, replays)
-    coarse = [Replay(replay.measurement, _SEARCH_POINTS) for replay in replays]
-    starts = (search(model, coarse, point, free) for point in bond_grid(values, free))
-    cheap = [name for name in free if name not in BONDS]
-    candidates = [refine(residual, start, cheap, _ROUGH).values for start in starts if start is not None]
-    # With no candidate, the fixed values are at fault, and refining them raises the error that says how.
-    best = min(candidates, key=lambda candidate: rms(residual(candidate)), default=values)
-    solution = refine(residual, best, free)
-    # With the bonds now about right, look for a better minimum one tooth of the curve further on.
-    for _ in range(_MAX_HOPS):
-        starts = (
-            start
-            for start in neighbours(model, solution.values, free)
-            if attempt(residual, start) is not None
+def _fit_to_target(request: _Request, curves: Sequence[Measurement], target: Target) -> _Outcome:
+    """The elasticity first and then the concentration, or both together if chains break on the way."""
+    model = request.model
+    elastic = _fit_rows(replace(request, free=set(request.free) - {_K}), curves)
+    k = concentration(lambda k: model.material(elastic.values | {_K: k}), target)
+    values = elastic.values | {_K: k}
+    material = model.material(values)
+    miss = target.miss(material)
+    if k == 1 and target.strength and miss < -_ON_TARGET:
+        raise InputError(
+            f"--strength is {target.strength:g} MPa, and even a perfect network of these chains breaks at "
+            f"{target.strength * np.exp(miss):.4g} MPa; check its unit"
         )
-        hop = min(
-            (refine(residual, start, cheap, _ROUGH) for start in starts), key=lambda s: s.cost, default=None
-        )
-        if hop is None or hop.cost > (1 - _ROUGH) * solution.cost:
-            break
-        solution = refine(residual, hop.values, free)
-    return solution
+    remark = "set by the strength" if target.strength else "set by the break"
+    on_target = abs(miss) < _ON_TARGET
+    # A curve that outlasts the target cannot be followed to its end, and must not bend the rest.
+    curves = [_within(curve, material) for curve in curves] if on_target else curves
+    rows = Objective(model, curves)
+    if on_target and rms(rows(values) - rows(elastic.values)) < _UNDISTURBED:
+        return _Outcome(elastic.solution, elastic.estimates | {_K: Estimate(k, None, "", "fitted", remark)})
+
+    names, reasons = _free_names(replace(request, free={*request.free, _K}), curves)
+    both, start = Objective(model, curves, target), model.defaults | request.given
+    solution = both.solve(start, names, [start | {name: values[name] for name in names}])
+    solution, estimates = conclude(both, solution, model.defaults, request.given, reasons)
+    return _Outcome(solution, estimates | {_K: Estimate(solution.values[_K], None, "", "fitted", remark)})
 
 
-def _notes(comparisons: Sequence[Comparison], estimates: Mapping[str, Estimate]) -> list[str]:
-    notes = []
-    if estimates["max_force"].status == "default":
-        notes.append("The material's strength and toughness follow from default bonds, not from the data.")
-    for comparison in comparisons:
-        curve, used = comparison.measurement, len(comparison.rows)
-        if used < len(curve.stretch):
-            notes.append(f"{curve.source}: the fit and its errors use {used} evenly spaced rows.")
-        if curve.cycles:
-            notes.append(
-                f"{curve.source}: each point below the envelope is compared with the nearest branch, "
-                "which flatters the total error and the uncertainties, but not the envelope's error."
-            )
-        if _fails(curve):
-            notes.append(
-                f"{curve.source}: the fall in stress is taken as chain scission. "
-                "If the specimen tore from a flaw or slipped, remove those rows."
-            )
-        if comparison.rms > _POOR * np.abs(curve.nominal_stress).max():
-            notes.append(
-                f"{curve.source}: the fit is poor. "
-                "Check the columns, the mode and any fixed values, or try --lengths."
-            )
-    return notes
+def _within(curve: Measurement, material: Material) -> Measurement:
+    """The rows of a curve up to the law's break in tension."""
+    beyond = curve.stretch > law_break(material, curve.mode).stretch * np.exp(_ON_TARGET)
+    end = int(beyond.argmax())
+    if curve.cycles or end < MIN_POINTS:
+        return curve
+    return replace(curve, stretch=curve.stretch[:end], nominal_stress=curve.nominal_stress[:end])
+
+
+def _explains_the_fall(
+    model: Model,
+    scission: Values,
+    concentrated: Values,
+    curves: Sequence[Measurement],
+    before: Sequence[Measurement],
+) -> bool:
+    """Whether the fit to all rows follows the fall better than that to the break, and the rest as well."""
+    everything, rise = Objective(model, curves), Objective(model, before)
+    if rms(everything(scission)) > rms(everything(concentrated)):
+        return False
+    return rms(rise(scission)) <= _AS_GOOD * rms(rise(concentrated))

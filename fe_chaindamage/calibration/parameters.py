@@ -33,6 +33,7 @@ PARAMETERS = {
     "matrix_segments": Parameter(1000.0, 1.0, 1e7),
     "dissociation_energy": Parameter(145.0, 3.0, 1e3, "kT"),
     "prestretch": Parameter(1.0, 1.0, 10.0),
+    "force_concentration": Parameter(1.0, 1.0, 1e6),
     "temperature": Parameter(Chain.temperature, 1.0, 1e4, "K"),
     "count": Parameter(32, 1, 1000),
     "rule": Parameter(42, 6, 5810),
@@ -45,10 +46,17 @@ def chain_from(values: Mapping[str, float]) -> Chain:
     return Chain(**{name: values[name] for name in CHAIN_PARAMETERS})
 
 
-def settings(names: Collection[str], free: Collection[str], fixed: Mapping[str, float | str]) -> Values:
+def settings(
+    names: Collection[str], free: Collection[str], fixed: Mapping[str, float | str] | None
+) -> Values:
     """The fixed values in the parameters' own units, after checking the user's choice against `names`."""
     if isinstance(free, str):
         raise InputError(f'free must be a list of names, such as ["{free}"]')
+    fixed = {} if fixed is None else fixed
+    if not isinstance(free, Collection) or not all(isinstance(name, str) for name in free):
+        raise InputError(f'free must be a list of names, such as ["max_force"], not {free!r}')
+    if not isinstance(fixed, Mapping) or not all(isinstance(name, str) for name in fixed):
+        raise InputError(f'fixed must map names to values, as in {{"max_force": "5 nN"}}, not {fixed!r}')
     for name in (*free, *fixed):
         if name not in names:
             raise InputError(f'this model has no parameter "{name}"; {suggestion(name, names)}')

@@ -11,11 +11,15 @@ from matplotlib.figure import Figure
 
 from fe_chaindamage._arrays import Array
 from fe_chaindamage.calibration.chain_fit import ChainFit
-from fe_chaindamage.calibration.comparison import Replay
+from fe_chaindamage.calibration.comparison import Replay, spaced_rows
 from fe_chaindamage.calibration.network_fit import Fit
+from fe_chaindamage.calibration.shape import up_to_break
+from fe_chaindamage.calibration.strength import Break, law_break
 from fe_chaindamage.network.homogeneous import Curve, homogeneous_test
 
 _DRAWN = 400  # points per leg of a model's curve
+_IN_VIEW = 2.0  # times the data's stretch; a break further out would dwarf them
+_PAST_BREAK = 1.1
 _STRESS = "nominal stress (MPa)"
 
 
@@ -37,6 +41,10 @@ def _draw(axes: Axes, source: str, measured: tuple[Array, Array], model: tuple[A
     axes.legend()
 
 
+def _label(name: str, peak: Break) -> str:
+    return f"{name}, {peak.stress:.3g} MPa"
+
+
 def fit_picture(result: Fit | ChainFit) -> bytes:
     if isinstance(result, ChainFit):
         figure, (axes,) = _panels(1)
@@ -49,10 +57,32 @@ def fit_picture(result: Fit | ChainFit) -> bytes:
     figure, panels = _panels(len(result.curves))
     for axes, comparison in zip(panels, result.curves, strict=True):
         data, rows = comparison.measurement, comparison.rows
+        measured = comparison.measured_break
+        if measured:
+            data = up_to_break(data)
         if data.cycles:
             turns = np.array([1, *(end for peak in data.cycles for end in (peak, 1)), data.stretch.max()])
         else:
             turns = np.append(1, Replay(data, len(rows)).history)
+        law = law_break(result.material, data.mode, measured is None or measured.stretch > 1)
+        in_view = abs(np.log(law.stretch)) < np.abs(np.log(turns)).max() + np.log(_IN_VIEW)
+        if in_view and result.parameters["force_concentration"].value != 1:
+            turns = np.append(turns, law.stretch * _PAST_BREAK ** np.sign(law.stretch - 1))
+            axes.plot(law.stretch, law.stress, "x", color="C3", zorder=3, label=_label("law's break", law))
+        if measured:
+            after = np.c_[comparison.measurement.stretch, comparison.measurement.nominal_stress][
+                len(data.stretch) :
+            ]
+            axes.plot(*after[spaced_rows(len(after), _DRAWN)].T, "o", markersize=3, color="0.8")
+            axes.plot(
+                measured.stretch,
+                measured.stress,
+                "o",
+                color="C0",
+                fillstyle="none",
+                markersize=9,
+                label=_label("measured break", measured),
+            )
         # The model is drawn between the points too, where it could hide a tooth.
         counts = 2 + _DRAWN * np.abs(np.diff(turns)) / np.ptp(turns)
         path = np.concatenate(

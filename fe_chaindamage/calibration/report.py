@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 
 from fe_chaindamage.calibration.chain_fit import ChainFit
+from fe_chaindamage.calibration.comparison import Comparison
 from fe_chaindamage.calibration.estimation import Estimate
 from fe_chaindamage.calibration.network_fit import Fit
 from fe_chaindamage.calibration.parameters import NANO_UNITS
+from fe_chaindamage.calibration.strength import law_break
 from fe_chaindamage.formats.material_file import material_table
 
 FORMAT = 1
@@ -36,11 +38,21 @@ def summary(result: Fit | ChainFit) -> dict[str, Any]:
                 "damage": c.damage,
                 "read_as": c.measurement.notes,
             }
+            | _breaks(result, c)
             for c in result.curves
         ]
         details = {"rms_unit": "MPa", "material": material_table(result.material, "MPa"), "curves": curves}
+        top |= {"strength": result.strength, "break_stretch": result.break_stretch}
     parameters = {name: asdict(estimate) for name, estimate in result.parameters.items()}
     return {**top, "rms": result.rms, **details, "parameters": parameters, "notes": result.notes}
+
+
+def _breaks(result: Fit, comparison: Comparison) -> dict[str, Any]:
+    measured = comparison.measured_break
+    if measured is None:
+        return {"measured_break": None, "fitted_break": None}
+    law = law_break(result.material, comparison.measurement.mode, measured.stretch > 1)
+    return {"measured_break": asdict(measured), "fitted_break": asdict(law)}
 
 
 def as_text(result: Fit | ChainFit) -> str:
@@ -57,6 +69,9 @@ def as_text(result: Fit | ChainFit) -> str:
             )
         if "damage" in curve:
             lines.append(f"  chains broken in the model: {100 * curve['damage']:.1f} %")
+        for label, key in (("measured break", "measured_break"), ("the law's break", "fitted_break")):
+            if peak := curve.get(key):
+                lines.append(f"  {label}: {peak['stress']:.4g} MPa at a stretch of {peak['stretch']:.4g}")
     if isinstance(result, ChainFit):
         lines += ["", f"chain of contour length {result.chain.contour_length * 1e9:.4g} nm"]
     else:
@@ -64,6 +79,9 @@ def as_text(result: Fit | ChainFit) -> str:
     for name, estimate in result.parameters.items():
         status = ": ".join(filter(None, [estimate.status, estimate.remark]))
         lines.append(f"  {name:<20} {_value(estimate):<24} {status}")
+    if "strength" in data:
+        peak = f"{data['strength']:.4g} MPa (nominal) at a stretch of {data['break_stretch']:.4g}"
+        lines += ["", f"uniaxial strength: {peak}"]
     return "\n".join([*lines, "", *result.notes]).rstrip()
 
 

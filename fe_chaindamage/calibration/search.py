@@ -1,8 +1,9 @@
 """The models that can be fitted, and the global search that spares the user a starting guess."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import product
+from typing import Any
 
 import numpy as np
 from scipy.optimize import differential_evolution, nnls
@@ -19,12 +20,14 @@ from fe_chaindamage.network.networks import EightChain, MicroSphere, MultiNetwor
 
 NETWORKS = ("eight-chain", "micro-sphere", "multi-network")
 LENGTHS = {"log-normal": "spread", "exponential": "shortest"}  # and the parameter of each
-BONDS = ("max_force", "dissociation_energy")  # a change in these costs a new chain table
+BONDS = ("max_force", "dissociation_energy")
+SCISSION = (*BONDS, "force_concentration")  # a change in these costs a new chain table
 _SACRIFICIAL_PRESTRETCH = 2.0  # of the order that swelling a first network in a second gives
 _SPHERE_COUNT = 12  # the directions smooth the curve already, and each length costs 21 families
 # Values of m D_e / (2 f_m l0), which sets how sharply a chain stiffens and breaks. The paper's is 0.355.
 _ELONGATIONS = 0.355 * 2.0 ** np.arange(-2, 3)
 _ENERGIES = (145.0, 30.0)
+_CONCENTRATIONS = (4.0, 25.0, 100.0, 300.0, 800.0)  # chains break when taut, down to a quarter of that
 _MATRIX_SLACK = 4.0  # it starts at half of its contour length
 _SPACINGS = (0.85, 1.0, 1.15)
 _POPULATION = 24
@@ -43,7 +46,7 @@ class Model:
 
     @property
     def defaults(self) -> Values:
-        names = {"modulus", "prestretch", *CHAIN_PARAMETERS}
+        names = {"modulus", "prestretch", "force_concentration", *CHAIN_PARAMETERS}
         changes: Values = {}
         if self.lengths:
             names |= {LENGTHS[self.lengths], "count"}
@@ -62,15 +65,16 @@ class Model:
 
     def parts(self, values: Values) -> dict[str, Material]:
         """The networks, by the name of their modulus."""
-        chains = self.chains(values)
+        chains, k = self.chains(values), values["force_concentration"]
+        options: dict[str, Any] = {
+            name: values[name] for name in ("modulus", "prestretch", "force_concentration")
+        }
         if self.network == "micro-sphere":
-            return {
-                "modulus": MicroSphere(chains, values["modulus"], int(values["rule"]), values["prestretch"])
-            }
-        parts: dict[str, Material] = {"modulus": EightChain(chains, values["modulus"], values["prestretch"])}
+            return {"modulus": MicroSphere(chains, rule=int(values["rule"]), **options)}
+        parts: dict[str, Material] = {"modulus": EightChain(chains, **options)}
         if self.network == "multi-network":
             matrix = chain_from(values | {"segments": values["matrix_segments"]})
-            parts["matrix_modulus"] = EightChain(matrix, values["matrix_modulus"])
+            parts["matrix_modulus"] = EightChain(matrix, values["matrix_modulus"], force_concentration=k)
         return parts
 
     def material(self, values: Values) -> Material:
@@ -78,15 +82,16 @@ class Model:
         return MultiNetwork(parts) if len(parts) > 1 else parts[0]
 
 
-def bond_grid(values: Values, free: Sequence[str]) -> Iterator[Values]:
-    """`values` with the free bond parameters at each point of a coarse grid."""
+def scission_grid(values: Values, free: Sequence[str]) -> Iterator[Values]:
+    """`values` with the free parameters of scission at each point of a coarse grid."""
     energies = _ENERGIES if "dissociation_energy" in free else [values["dissociation_energy"]]
     for energy, elongation in product(energies, _ELONGATIONS if "max_force" in free else [None]):
         point = values | {"dissociation_energy": energy}
         if elongation is not None:
             beta = values["bonds_per_segment"] * energy / (2 * elongation)
             point["max_force"] *= float(beta / segment_of(chain_from(point)).beta_max)
-        yield point
+        for k in _CONCENTRATIONS if "force_concentration" in free else [values["force_concentration"]]:
+            yield point | {"force_concentration": k}
 
 
 def neighbours(model: Model, values: Values, free: Sequence[str]) -> Iterator[Values]:
@@ -101,11 +106,18 @@ def neighbours(model: Model, values: Values, free: Sequence[str]) -> Iterator[Va
             yield values | {"segments": values["segments"] * ratio**power, shape: values[shape] * spacing}
 
 
-def search(model: Model, replays: Sequence[Replay], values: Values, free: Sequence[str]) -> Values | None:
+def search(
+    model: Model,
+    replays: Sequence[Replay],
+    values: Values,
+    free: Sequence[str],
+    penalty: Callable[[Values], float],
+) -> Values | None:
     """Good values of the free parameters for the given bonds, or None if no material could be made.
 
     The moduli enter linearly and are solved for. Differential evolution finds the others, because each
-    chain length that breaks puts a tooth in the curve and a local minimum in the misfit.
+    chain length that breaks puts a tooth in the curve and a local minimum in the misfit. `penalty` adds to
+    the relative error, in quadrature.
     """
     # Chains of `taut` segments come to their contour length at the end of the longest test.
     powers = (r.history[:, None] ** (2 * np.array(MODES[r.measurement.mode])) for r in replays)
@@ -117,7 +129,9 @@ def search(model: Model, replays: Sequence[Replay], values: Values, free: Sequen
     def trial(logarithms: Array) -> tuple[float, Values | None]:
         try:
             shape = dict(zip(ranges, np.exp(logarithms).tolist(), strict=True))
-            return _with_best_moduli(model, replays, values | shape, free)
+            error, best = _with_best_moduli(model, replays, values | shape, free)
+            cost = float(np.hypot(error, penalty(best)))
+            return cost / (1 + cost), best
         except ChainDamageError:
             return _INFEASIBLE, None
 
@@ -157,4 +171,4 @@ def _with_best_moduli(
     moduli = factors * [values[name] for name in parts]
     least = max(_LEAST_SHARE * moduli.sum(), PARAMETERS["modulus"].low)
     solved = {name: float(max(G, least)) for name, G in zip(parts, moduli, strict=True) if name in free}
-    return float(cost / (1 + cost)), values | solved
+    return float(cost), values | solved

@@ -46,6 +46,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     model.add_argument(
         "--fix", action="append", default=[], metavar="NAME=VALUE", help="hold one, as in max_force=5nN"
     )
+    ending = parser.add_argument_group("strength", "A curve that collapses at its end needs none of these.")
+    ending.add_argument("--breaks", action="store_true", help="every curve ends at its break")
+    ending.add_argument(
+        "--breaks-in", action="append", default=[], type=Path, metavar="FILE", help="this one does"
+    )
+    ending.add_argument(
+        "--strength", metavar="STRESS", help="a known nominal uniaxial strength; a bare number is in MPa"
+    )
     add_output_arguments(parser, "a folder for material.toml and fit.png, or NAME.toml for it and NAME.png")
 
 
@@ -54,6 +62,9 @@ def main(arguments: argparse.Namespace) -> int:
     single_chain = any(options.get("mode") == "chain" for options in readings)
     if single_chain and (len(readings) > 1 or arguments.network or arguments.lengths):
         raise InputError("--mode chain takes one file, and neither --network nor --lengths")
+    if single_chain and (arguments.breaks or arguments.breaks_in or arguments.strength):
+        raise InputError("--breaks and --strength are for a network; leave them out with --mode chain")
+    breaks = _breaks(arguments)
     outputs = _outputs(arguments.output, single_chain)
     require_free(outputs.values(), arguments.overwrite)
 
@@ -65,7 +76,15 @@ def main(arguments: argparse.Namespace) -> int:
         result = fit_chain(curves[0], free=free, fixed=fixed)
     else:
         network = arguments.network or "eight-chain"
-        result = fit(curves, network, lengths=arguments.lengths, free=free, fixed=fixed)
+        result = fit(
+            curves,
+            network,
+            lengths=arguments.lengths,
+            free=free,
+            fixed=fixed,
+            breaks=breaks,
+            strength=arguments.strength,
+        )
 
     text = report.as_text(result)
     try:  # files first, since printing fails if a reader such as `head` has left
@@ -100,6 +119,16 @@ def _readings(arguments: argparse.Namespace) -> list[dict[str, Any]]:
             raise InputError(f"{flag} is given {len(values)} times; give it once, or once for each file")
     chosen = ({name: values[i % len(values)] for name, values in given.items()} for i in range(count))
     return [{name: value for name, value in options.items() if value} for options in chosen]
+
+
+def _breaks(arguments: argparse.Namespace) -> list[bool]:
+    """Whether each file is said to end at its break."""
+    files = [path.resolve() for path in arguments.files]
+    for path in arguments.breaks_in:
+        if path.resolve() not in files:
+            raise InputError(f"--breaks-in {path} is not among the files to fit; list it there too")
+    named = [path.resolve() for path in arguments.breaks_in]
+    return [arguments.breaks or path in named for path in files]
 
 
 def _setting(text: str) -> tuple[str, str]:

@@ -9,7 +9,7 @@ from fe_chaindamage._arrays import Array, finite_array
 from fe_chaindamage.errors import InputError
 from fe_chaindamage.network.homogeneous import MODES
 
-_MIN_POINTS = 3
+MIN_POINTS = 3
 _MAX_STRETCH = 100.0  # no elastomer goes further, so the column must be something else
 _TENSION_FROM = 0.95  # a slack specimen may start a little below 1
 _CYCLE_SLACK = 1.02  # the machine may overshoot the last turning point, or a digitiser miss it
@@ -17,8 +17,8 @@ _CYCLE_SLACK = 1.02  # the machine may overshoot the last turning point, or a di
 
 def _store_pair(curve: "Measurement | ChainMeasurement", x_name: str, y_name: str) -> None:
     x, y = (finite_array(name, getattr(curve, name)).copy() for name in (x_name, y_name))
-    if x.ndim != 1 or x.shape != y.shape or len(x) < _MIN_POINTS:
-        raise InputError(f"{x_name} and {y_name} must be equally long lists of {_MIN_POINTS} or more numbers")
+    if x.ndim != 1 or x.shape != y.shape or len(x) < MIN_POINTS:
+        raise InputError(f"{x_name} and {y_name} must be equally long lists of {MIN_POINTS} or more numbers")
     for name, values in ((x_name, x), (y_name, y)):
         if np.ptp(values) == 0:
             raise InputError(f"{name} is {values[0]:g} in every row; there is no curve")

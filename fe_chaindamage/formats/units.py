@@ -8,7 +8,7 @@ from typing import Any
 
 from scipy.constants import Avogadro, Boltzmann, electron_volt
 
-from fe_chaindamage.errors import InputError
+from fe_chaindamage.errors import InputError, require_number
 
 # Pint's own registry takes 0.3 s to parse, and would read "kT" as a kilotesla.
 _DEFINITIONS = f"""
@@ -123,6 +123,16 @@ def quantity(value: str | float, target: str, bare: bool = True) -> float:
     if not bare:
         raise InputError(f'{number:g} needs a unit, as in "{number:g} {target}"')
     return number
+
+
+def named_quantity(name: str, value: object, target: str) -> float:
+    """`quantity` for an argument of any type. Errors name the argument."""
+    if not isinstance(value, str):
+        return require_number(name, value, -math.inf)
+    try:
+        return quantity(value, target)
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
 
 
 def energy_in_kT(value: str | float, temperature: float) -> float:

@@ -1,0 +1,95 @@
+"""What the reader of a network's fit must know, and what to try next."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+
+from fe_chaindamage.calibration import shape
+from fe_chaindamage.calibration.comparison import Comparison
+from fe_chaindamage.calibration.estimation import Estimate
+from fe_chaindamage.calibration.strength import law_break
+from fe_chaindamage.formats.measurement import Measurement
+from fe_chaindamage.network.homogeneous import homogeneous_test
+from fe_chaindamage.network.material import Material
+
+_POOR = 0.1  # RMS error over peak stress
+_MISSED = 0.03  # of a stretch or a strength: less than the scatter between specimens
+_BEYOND, _LINGERING = 1.25, 0.25  # this far past its peak, a law that has broken carries less than this share
+
+
+def notes(
+    material: Material,
+    comparisons: Sequence[Comparison],
+    fitted: Sequence[Measurement],
+    estimates: Mapping[str, Estimate],
+    strength: float | None,
+) -> list[str]:
+    """`fitted` holds each curve's rows up to its break."""
+    found = list(_on_strength(material, comparisons, estimates, strength))
+    concentrated = estimates["force_concentration"].value != 1
+    for comparison, curve in zip(comparisons, fitted, strict=True):
+        remarks = [*_on_rows(comparison, curve), *_on_break(material, comparison, curve, concentrated)]
+        found += [f"{curve.source}: {remark}" for remark in remarks]
+    return found
+
+
+def _on_strength(
+    material: Material,
+    comparisons: Sequence[Comparison],
+    estimates: Mapping[str, Estimate],
+    strength: float | None,
+) -> Iterator[str]:
+    status, peak = estimates["force_concentration"].status, law_break(material, "uniaxial")
+    if status == estimates["max_force"].status == "default":
+        yield (
+            "The material's strength and toughness follow from default bonds, not from the data, which hold "
+            "no break. If a test ended at its break, add --breaks; or give a known --strength."
+        )
+    if status != "fitted":
+        return
+    yield "force_concentration is our extension of the paper's law: a fitted number, not a measured one."
+    if strength is not None and abs(peak.stress / strength - 1) > _MISSED:
+        yield f"This model cannot have a strength of {strength:g} MPa and also follow the data."
+    if strength is None and sum(c.measured_break is not None for c in comparisons) > 1:
+        yield "Of several breaks, the law takes the one that its chains reach last."
+    later = homogeneous_test(material, "uniaxial", [_BEYOND * peak.stretch]).nominal_stress[0]
+    if later > _LINGERING * peak.stress:
+        yield (
+            f"The law fails gradually: at a stretch of {_BEYOND * peak.stretch:.3g} it still carries "
+            f"{100 * later / peak.stress:.0f} % of its strength. An eight-chain network of one length snaps."
+        )
+
+
+def _on_rows(comparison: Comparison, curve: Measurement) -> Iterator[str]:
+    if after := len(comparison.measurement.stretch) - len(curve.stretch):
+        yield (
+            f"the peak at a stretch of {curve.stretch[-1]:.4g} is taken as the break, and the {after} rows "
+            "after it are left out. If the specimen slipped or tore at a grip, remove them from the file."
+        )
+    if len(comparison.rows) < len(curve.stretch):
+        yield f"the fit and its errors use {len(comparison.rows)} evenly spaced rows."
+    if curve.cycles:
+        yield (
+            "each point below the envelope is compared with the nearest branch, "
+            "which flatters the total error and the uncertainties, but not the envelope's error."
+        )
+    if shape.softens(curve):
+        yield (
+            "the fall in stress is taken as chain scission. "
+            "If the specimen tore from a flaw or slipped, remove those rows."
+        )
+    if comparison.rms > _POOR * np.abs(curve.nominal_stress).max():
+        yield "the fit is poor. Check the columns, the mode and any fixed values, or try --lengths."
+
+
+def _on_break(
+    material: Material, comparison: Comparison, curve: Measurement, concentrated: bool
+) -> Iterator[str]:
+    if measured := comparison.measured_break:
+        law = law_break(material, curve.mode, measured.stretch > 1).stretch
+        if abs(law / measured.stretch - 1) > _MISSED:
+            yield f"the specimen broke at a stretch of {measured.stretch:.4g}, but the law does at {law:.4g}."
+    elif concentrated and not shape.softens(curve):
+        law, reached = law_break(material, curve.mode).stretch, curve.stretch.max()
+        if reached > (1 + _MISSED) * law:
+            yield f"the specimen was whole at a stretch of {reached:.4g}, but the law breaks at {law:.4g}."

@@ -1,0 +1,72 @@
+"""The least-squares problem of a network and some curves, and its solution with no starting guess."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from fe_chaindamage._arrays import Array
+from fe_chaindamage.calibration.comparison import Replay, rms
+from fe_chaindamage.calibration.estimation import Solution, attempt, refine
+from fe_chaindamage.calibration.parameters import Values
+from fe_chaindamage.calibration.search import SCISSION, Model, neighbours, scission_grid, search
+from fe_chaindamage.calibration.strength import Target
+from fe_chaindamage.formats.measurement import Measurement
+
+_FIT_POINTS = 1000  # per curve; beyond this, the model's error outweighs the noise that more would remove
+_SEARCH_POINTS = 200
+_ROUGH = 1e-3  # tolerance of the cost while candidates are compared
+_MAX_HOPS = 4  # the search lands within a tooth or two
+_BREAK_WEIGHT = 2.0  # missing the break by 1 % costs as much as an RMS error of 2 % of the peak
+
+
+class Objective:
+    """Called with values, it gives each row's miss over the largest stress, and then that of any target."""
+
+    def __init__(self, model: Model, curves: Sequence[Measurement], target: Target | None = None) -> None:
+        self.model, self.target = model, target
+        self.replays = [Replay(curve, _FIT_POINTS) for curve in curves]
+        self.measured = np.concatenate([replay.measured for replay in self.replays])
+        self.scale = max(np.abs(curve.nominal_stress).max() for curve in curves)
+
+    def __call__(self, values: Values) -> Array:
+        material = self.model.material(values)
+        stresses = (replay.run(material).nominal_stress for replay in self.replays)
+        predicted = [stress[r.nearest(stress)] for r, stress in zip(self.replays, stresses, strict=True)]
+        miss = (np.concatenate(predicted) - self.measured) / self.scale
+        if self.target is None:
+            return miss
+        return np.append(miss, _BREAK_WEIGHT * np.sqrt(len(miss)) * self.target.miss(material))
+
+    def damage(self, values: Values) -> float:
+        """That of the most damaged family, in any curve."""
+        material = self.model.material(values)
+        return max(float(replay.run(material).family_damage.max()) for replay in self.replays)
+
+    def solve(self, values: Values, free: Sequence[str], guesses: Sequence[Values] = ()) -> Solution:
+        """Search at a few values of the parameters that need a new table, then refine all from the best."""
+        starts = [self._search(point, free) for point in scission_grid(values, free)]
+        cheap = [name for name in free if name not in SCISSION]
+        candidates = [refine(self, start, cheap, _ROUGH).values for start in (*starts, *guesses) if start]
+        # With no candidate, the fixed values are at fault, and refining them raises the error that says how.
+        best = min(candidates, key=lambda candidate: rms(self(candidate)), default=values)
+        solution = refine(self, best, free)
+        # With the bonds now about right, look for a better minimum one tooth of the curve further on.
+        for _ in range(_MAX_HOPS):
+            near = neighbours(self.model, solution.values, free)
+            hops = (refine(self, start, cheap, _ROUGH) for start in near if attempt(self, start) is not None)
+            hop = min(hops, key=lambda s: s.cost, default=None)
+            if hop is None or hop.cost > (1 - _ROUGH) * solution.cost:
+                break
+            solution = refine(self, hop.values, free)
+        return solution
+
+    @cached_property
+    def _coarse(self) -> list[Replay]:
+        return [Replay(replay.measurement, _SEARCH_POINTS) for replay in self.replays]
+
+    def _search(self, values: Values, free: Sequence[str]) -> Values | None:
+        def penalty(trial: Values) -> float:
+            return _BREAK_WEIGHT * self.target.miss(self.model.material(trial)) if self.target else 0.0
+
+        return search(self.model, self._coarse, values, free, penalty)
