@@ -11,7 +11,7 @@ from fe_chaindamage.errors import ChainDamageError, ConvergenceError, InputError
 from fe_chaindamage.network.homogeneous import Curve, homogeneous_test
 from fe_chaindamage.network.lengths import Exponential, LogNormal, Polydisperse
 from fe_chaindamage.network.material import Drivers, Material, Response, State
-from fe_chaindamage.network.networks import EightChain, MicroSphere, MultiNetwork
+from fe_chaindamage.network.networks import EightChain, MicroSphere, MultiNetwork, NonAffineMicroSphere
 from fe_chaindamage.network.toughness import damage_length, fracture_energy
 
 __version__ = "0.1.0"
@@ -32,6 +32,7 @@ __all__ = [
     "Material",
     "MicroSphere",
     "MultiNetwork",
+    "NonAffineMicroSphere",
     "Polydisperse",
     "Pull",
     "Response",

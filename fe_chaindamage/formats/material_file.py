@@ -1,6 +1,7 @@
 """Material files, and the `[material]` table that they share with case files."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,12 +12,18 @@ from fe_chaindamage.formats.text_file import write_bytes
 from fe_chaindamage.formats.toml_file import Table, load_toml
 from fe_chaindamage.network.lengths import Exponential, LengthDistribution, LogNormal, Polydisperse
 from fe_chaindamage.network.material import Material
-from fe_chaindamage.network.networks import EightChain, MicroSphere, MultiNetwork
+from fe_chaindamage.network.networks import EightChain, MicroSphere, MultiNetwork, NonAffineMicroSphere
 
 FORMAT = 1
 _FILE_STRESS_UNIT = "MPa"
-_SINGLE_NETWORKS = ("eight-chain", "micro-sphere")
-_NETWORK_KEYS = ("network", "force_concentration", "modulus", "prestretch", "rule", "chain", "lengths")
+_SINGLE_NETWORKS: dict[str, Any] = {
+    "eight-chain": EightChain,
+    "micro-sphere": MicroSphere,
+    "non-affine-micro-sphere": NonAffineMicroSphere,
+}
+_SHARED_KEYS = ("network", "force_concentration", "entanglement", "entanglement_exponent")
+_OWN_KEYS = ("modulus", "prestretch", "exponent", "rule", "chain", "lengths")  # a multi-network has none
+_NETWORK_KEYS = (*_SHARED_KEYS, *_OWN_KEYS)
 
 
 def load_material(path: str | Path, stress_unit: str = "MPa") -> Material:
@@ -50,30 +57,49 @@ def _material(table: Table, stress_unit: str, bare_unit: str, referrers: tuple[P
         return _load(path, stress_unit, referrers)
     if table.choice("network", (*_SINGLE_NETWORKS, "multi-network")) != "multi-network":
         return _network(table, stress_unit, bare_unit)
-    for key in _NETWORK_KEYS[2:]:
+    for key in _OWN_KEYS:
         if key in table:
             raise table.error(key, "in a multi-network, it belongs in each [[material.networks]]")
     networks = [_network(entry, stress_unit, bare_unit) for entry in table.tables("networks")]
-    concentration = table.number("force_concentration", 1.0)
-    with table.blame("force_concentration" if "force_concentration" in table else "networks"):
-        return MultiNetwork(networks, force_concentration=concentration)
+    options = _shared_options(table, stress_unit, bare_unit)
+    with table.blame(next(iter(options)) if len(options) == 1 else "" if options else "networks"):
+        return MultiNetwork(networks, **options)
+
+
+def _shared_options(table: Table, stress_unit: str, bare_unit: str) -> dict[str, Any]:
+    options = {
+        key: table.number(key) for key in ("force_concentration", "entanglement_exponent") if key in table
+    }
+    if "entanglement" in table:
+        options["entanglement"] = units.convert(
+            table.quantity("entanglement", bare_unit), bare_unit, stress_unit
+        )
+    elif "entanglement_exponent" in table:
+        raise table.error(
+            "entanglement_exponent", "has no effect without entanglement; add that, or remove it"
+        )
+    return options
 
 
 def _network(table: Table, stress_unit: str, bare_unit: str) -> Material:
     if "networks" in table:
         raise table.error("networks", 'needs network = "multi-network" in [material]')
     table.allow(*_NETWORK_KEYS)
-    kind = table.choice("network", _SINGLE_NETWORKS)
-    modulus = units.convert(table.quantity("modulus", bare_unit), bare_unit, stress_unit)
-    options: dict[str, Any] = {key: table.number(key, 1.0) for key in ("prestretch", "force_concentration")}
-    options["modulus"] = modulus
+    kind = table.choice("network", tuple(_SINGLE_NETWORKS))
+    options = _shared_options(table, stress_unit, bare_unit)
+    options["modulus"] = units.convert(table.quantity("modulus", bare_unit), bare_unit, stress_unit)
+    options["prestretch"] = table.number("prestretch", 1.0)
+    if kind == "non-affine-micro-sphere":
+        options["exponent"] = table.number("exponent", NonAffineMicroSphere.exponent)
+    elif "exponent" in table:
+        raise table.error("exponent", 'needs network = "non-affine-micro-sphere"')
     if "rule" in table:
-        if kind != "micro-sphere":
-            raise table.error("rule", 'needs network = "micro-sphere"')
+        if kind == "eight-chain":
+            raise table.error("rule", 'needs network = "micro-sphere" or "non-affine-micro-sphere"')
         options["rule"] = table.text("rule") if isinstance(table.get("rule"), str) else table.integer("rule")
     chains = _chains(table)
     with table.blame():
-        return MicroSphere(chains, **options) if kind == "micro-sphere" else EightChain(chains, **options)
+        return _SINGLE_NETWORKS[kind](chains, **options)
 
 
 def _chains(network: Table) -> Chain | LengthDistribution:
@@ -135,21 +161,21 @@ def save_material(
 def material_table(material: Material, stress_unit: str) -> dict[str, Any]:
     """The `[material]` table that describes a material whose modulus is in `stress_unit`."""
     if isinstance(material, MultiNetwork):
-        parts = [material_table(network, stress_unit) for network in material.networks]
-        networks = [network for part in parts for network in part.get("networks", [part])]  # nested ones
-        if material.force_concentration != 1:
-            for entry in networks:
-                entry["force_concentration"] = (
-                    entry.get("force_concentration", 1.0) * material.force_concentration
-                )
-        return {"network": "multi-network", "networks": networks}
-    if not isinstance(material, EightChain | MicroSphere):
+        return {
+            "network": "multi-network",
+            "networks": [material_table(n, stress_unit) for n in _parts(material)],
+        }
+    if not isinstance(material, EightChain | MicroSphere | NonAffineMicroSphere):
         raise InputError(f"a material file holds a network, not a {type(material).__name__}")
-    modulus = units.convert(material.modulus, stress_unit, _FILE_STRESS_UNIT)
-    table: dict[str, Any] = {"network": "eight-chain", "modulus": f"{modulus:.15g} {_FILE_STRESS_UNIT}"}
-    if isinstance(material, MicroSphere):
-        rule = material.rule
-        table |= {"network": "micro-sphere", "rule": rule if isinstance(rule, str) else int(rule)}
+    kind = next(name for name, network in _SINGLE_NETWORKS.items() if isinstance(material, network))
+    table: dict[str, Any] = {"network": kind, "modulus": _stress(material.modulus, stress_unit)}
+    if isinstance(material, NonAffineMicroSphere):
+        table["exponent"] = float(material.exponent)
+    if not isinstance(material, EightChain):
+        table["rule"] = material.rule if isinstance(material.rule, str) else int(material.rule)
+    if material.entanglement:
+        table["entanglement"] = _stress(material.entanglement, stress_unit)
+        table["entanglement_exponent"] = float(material.entanglement_exponent)
     for key in ("prestretch", "force_concentration"):
         if getattr(material, key) != 1:
             table[key] = float(getattr(material, key))
@@ -166,6 +192,27 @@ def material_table(material: Material, stress_unit: str) -> dict[str, Any]:
         lists = {key: list(map(float, getattr(chains, key))) for key in ("segments", "weights")}
         table["lengths"] = {"distribution": "explicit", **lists}
     return table
+
+
+def _parts(material: MultiNetwork) -> list[Any]:
+    """The single networks, nested ones too, each with its share of the multi-network's keywords."""
+    parts = []
+    for network in material.networks:
+        for part in _parts(network) if isinstance(network, MultiNetwork) else [network]:
+            if not isinstance(part, EightChain | MicroSphere | NonAffineMicroSphere):
+                raise InputError(f"a material file cannot hold a {type(part).__name__}")
+            changes: dict[str, Any] = {
+                "force_concentration": part.force_concentration * material.force_concentration
+            }
+            if material.entanglement:
+                changes["entanglement"] = material.entanglement * part.modulus / material.modulus
+                changes["entanglement_exponent"] = material.entanglement_exponent
+            parts.append(replace(part, **changes))
+    return parts
+
+
+def _stress(value: float, stress_unit: str) -> str:
+    return f"{units.convert(value, stress_unit, _FILE_STRESS_UNIT):.15g} {_FILE_STRESS_UNIT}"
 
 
 def _chain_table(chain: Chain) -> dict[str, Any]:

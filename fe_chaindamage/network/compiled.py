@@ -1,10 +1,17 @@
 """How every kernel is compiled, and the few machine operations that Numba lacks."""
 
+import hashlib
+import sys
 from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import numba
 from llvmlite import ir
+from numba.core.caching import FunctionCache
+from numba.core.registry import CPUDispatcher
 from numba.extending import intrinsic
 
 # Fused multiply-add only: the other fast-math flags would let the compiler drop the checks for NaN.
@@ -13,15 +20,71 @@ _OPTIONS: dict[str, Any] = {"fastmath": {"contract"}, "error_model": "numpy"}
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile on first use, and cache on disk wherever Numba finds a writable folder."""
-    try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:
-        return numba.njit(**_OPTIONS)(function)
+    dispatcher = _Kernel(function, targetoptions={"nopython": True, **_OPTIONS})
+    with suppress(RuntimeError, OSError):
+        dispatcher.enable_caching()
+    return dispatcher
 
 
 def inlined(function: Callable[..., Any]) -> Any:
-    """A piece of a kernel. Keep it in its caller's file: Numba's cache watches that file alone."""
+    """A piece of a kernel that is copied into each caller."""
     return numba.njit(inline="always", **_OPTIONS)(function)
+
+
+def subroutine(function: Callable[..., Any]) -> Any:
+    """A larger piece, compiled once. It counts no references, so it must not make or return arrays."""
+    return numba.njit(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+
+
+class _Kernel(CPUDispatcher):
+    def enable_caching(self) -> None:
+        self._cache = _Cache(self.py_func)
+
+
+class _Cache(FunctionCache):
+    """Numba's cache watches the kernel's file alone, and stops the program when the disk is full.
+
+    This one also watches the files of the kernel's pieces, and a failure only costs a compilation.
+    """
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        self._function_name = function.__name__
+        files = sorted(_source_files(sys.modules[function.__module__], {__file__}))
+        self._digest = hashlib.sha256(b"".join(Path(file).read_bytes() for file in files)).hexdigest()
+
+    def _index_key(self, *arguments: Any) -> tuple:
+        return (*super()._index_key(*arguments), self._digest)
+
+    def load_overload(self, *arguments: Any) -> Any:
+        try:
+            return super().load_overload(*arguments)
+        except Exception:  # unpickling a damaged file can raise anything
+            self._discard()
+            return None
+
+    def save_overload(self, *arguments: Any) -> None:
+        try:
+            super().save_overload(*arguments)
+        except Exception:  # saving reads the index too
+            self._discard()
+
+    def _discard(self) -> None:
+        """The index is written first, and without its new code it may point to that of an old release."""
+        with suppress(OSError):
+            for index in Path(self.cache_path).glob(f"*.{self._function_name}-*.nbi"):
+                index.unlink()
+
+
+def _source_files(module: ModuleType, found: set[str]) -> set[str]:
+    """Add the file of `module`, and those of the compiled functions that it imports by name."""
+    found.add(str(module.__file__))
+    for value in list(vars(module).values()):
+        if isinstance(value, CPUDispatcher):
+            home = sys.modules[value.py_func.__module__]
+            if home.__file__ not in found:
+                _source_files(home, found)
+    return found
 
 
 @intrinsic(prefer_literal=True)

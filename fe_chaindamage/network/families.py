@@ -1,7 +1,7 @@
 """A network as a list of chain families, and its packing for the kernels."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -14,6 +14,7 @@ from fe_chaindamage.errors import InputError
 from fe_chaindamage.network import kernels
 
 MAX_FAMILIES = 20_000  # the finest sphere rule has 2,905
+_UPPER = np.triu_indices(6)
 _LOG_NEGLIGIBLE = np.log(1e-17)  # a smaller p_c leaves 1 - d unchanged in double precision
 
 
@@ -26,16 +27,53 @@ class ChainValues(NamedTuple):
     probability_slope: Array
 
 
+class Driver(NamedTuple):
+    """A value of each (point, family), with its slopes in the family's own squared stretch and in I2."""
+
+    value: Array
+    by_stretch2: Array
+    by_invariant: Array
+
+
+class Driving(NamedTuple):
+    """The energy psi + W_e / modulus, the squared stretch at which a bare chain has it, and p_c there."""
+
+    energy: Driver
+    stretch2: Driver
+    probability: Driver
+
+
+@dataclass(frozen=True, eq=False)
+class DirectionAverage:
+    """The squared stretch <(R . C . R)^(p/2)>^(2/p) over the directions R of a sphere rule."""
+
+    exponent: float
+    weights: Array  # (directions,), with sum 1
+    structure: Array  # (directions, 3, 3) R (x) R
+
+
 @dataclass(frozen=True, eq=False)
 class Families:
-    """Each family has a weight, a structure tensor M and a chain. Its squared stretch is M : C."""
+    """Each family has a weight, a structure tensor M and a chain. Its squared stretch is M : C.
+
+    A non-affine family has an average, and its squared stretch is tr M times that. The last three fields
+    may be left out for affine families with no entanglement.
+    """
 
     weights: Array  # (families,), with sum 1
     structure: Array  # (families, 3, 3)
     chains: tuple[Chain, ...]
     force_concentrations: Array  # (families,); scission sees this many times the chain's force
+    entanglements: Array = field(default_factory=lambda: np.zeros(0))  # G_e over its network's modulus
+    entanglement_exponents: Array = field(default_factory=lambda: np.zeros(0))
+    averages: tuple[DirectionAverage | None, ...] = ()
 
     def __post_init__(self) -> None:
+        zeros = np.zeros(len(self))
+        plain = {"entanglements": zeros, "entanglement_exponents": zeros, "averages": (None,) * len(self)}
+        for name, default in plain.items():
+            if not len(getattr(self, name)):
+                object.__setattr__(self, name, default)
         require_family_count(len(self))
         for chain, stretch2 in set(zip(self.chains, self.rest_stretch2.round(12), strict=True)):
             if stretch2 / chain.segments >= segment_of(chain).max_extension ** 2:
@@ -58,6 +96,23 @@ class Families:
     def rest_stretch2(self) -> Array:
         return np.einsum("fii->f", self.structure)
 
+    @cached_property
+    def entangled(self) -> bool:
+        return bool(self.entanglements.any())
+
+    @cached_property
+    def averaged(self) -> dict[DirectionAverage, np.ndarray]:
+        """Each average, with the mask of the families that share it."""
+        distinct = dict.fromkeys(filter(None, self.averages))
+        return {average: np.array([a is average for a in self.averages]) for average in distinct}
+
+
+def join(parts: Sequence[Families], weights: Array) -> Families:
+    """The families of all the parts, in order, with new weights."""
+    columns = ([getattr(part, column.name) for part in parts] for column in fields(Families)[1:])
+    joined: list = [sum(c, ()) if isinstance(c[0], tuple) else np.concatenate(c) for c in columns]
+    return Families(weights, *joined)
+
 
 def require_family_count(count: int) -> None:
     """Refuse a network that is too large, before its arrays exist."""
@@ -70,16 +125,27 @@ def require_family_count(count: int) -> None:
 
 def merge_mirror_images(families: Families) -> Families:
     """The same network for plane problems, where families that mirror each other in z act as one."""
-    structure = families.structure.copy()
+    averages: dict = {None: None}
+    for average in families.averaged:
+        _, weights, structure = _merge(average.weights, average.structure, [()] * len(average.weights))
+        averages[average] = replace(average, weights=weights, structure=structure)
+    numbers = (families.force_concentrations, families.entanglements, families.entanglement_exponents)
+    kinds = list(zip(families.chains, families.averages, *numbers, strict=True))
+    first, weights, structure = _merge(families.weights, families.structure, kinds)
+    k, g, q = (values[first] for values in numbers)
+    chains = tuple(families.chains[f] for f in first)
+    return Families(weights, structure, chains, k, g, q, tuple(averages[families.averages[f]] for f in first))
+
+
+def _merge(weights: Array, structure: Array, kinds: Sequence[tuple]) -> tuple[list[int], Array, Array]:
+    """The first of each set of mirror images of one kind, their summed weights, and their mean structure."""
+    structure = structure.copy()
     structure[:, :2, 2] = structure[:, 2, :2] = 0
     groups: dict[tuple, list[int]] = {}
-    for f, chain in enumerate(families.chains):
-        key = (chain, families.force_concentrations[f], *structure[f].round(10).ravel())
-        groups.setdefault(key, []).append(f)
+    for f, kind in enumerate(kinds):
+        groups.setdefault((*kind, *structure[f].round(10).ravel()), []).append(f)
     first = [members[0] for members in groups.values()]
-    weights = np.array([families.weights[members].sum() for members in groups.values()])
-    chains = tuple(families.chains[f] for f in first)
-    return Families(weights, structure[first], chains, families.force_concentrations[first])
+    return first, np.array([weights[members].sum() for members in groups.values()]), structure[first]
 
 
 class TabulatedFamilies:
@@ -89,7 +155,12 @@ class TabulatedFamilies:
         self.families = families
         self.rest_stretch2 = families.rest_stretch2
         self.law = _pack(families)
-        self.law.families["rest_energy"] = self.chain_values(self.rest_stretch2[None]).energy[0]
+        records = self.law.families
+        n, onset = records["segments"], records["x_onset"]
+        stretch2 = np.array([self.rest_stretch2, n * np.maximum(onset, 0), n * records["x_max"]])
+        rest, at_onset, at_end = self.chain_values(stretch2).energy
+        records["rest_energy"], records["g_max"] = rest, at_end / n
+        records["onset_energy"] = np.where(onset < 0, -np.inf, at_onset - rest)
 
     @cached_property
     def rest(self) -> ChainValues:
@@ -98,24 +169,44 @@ class TabulatedFamilies:
 
     @property
     def rest_stress(self) -> Array:
-        """Each family's share of the hydrostatic stress of intact chains at rest, per unit modulus."""
-        return 2 / 3 * self.families.weights * self.rest.energy_slope * self.rest_stretch2
+        """Each family's share of the hydrostatic stress of the intact network at rest, per unit modulus."""
+        weights = self.families.weights
+        of_chains = 2 / 3 * weights * self.rest.energy_slope * self.rest_stretch2
+        return of_chains + 2 * weights * self.families.entanglements
 
     @property
     def broken_slope(self) -> Array:
         """psi' of each family's broken chains, per unit of residual stiffness."""
         return self.law.families["broken_slope"]
 
-    def stretch2(self, F: Array) -> Array:
-        """M : C for F of shape (points, 3, 3)."""
-        C = np.swapaxes(F, 1, 2) @ F
-        return C.reshape(-1, 9) @ self.families.structure.reshape(-1, 9).T
-
     def chain_values(self, stretch2: Array) -> ChainValues:
         """The tabulated chain at squared stretches of shape (points, families)."""
         out = np.empty((4, *stretch2.shape))
         kernels.evaluate_chains(self.law, np.require(stretch2, float, ["C", "W"]), out)
         return ChainValues(*out)
+
+    def driving(self, stretch2: Array, entanglement: Array, entanglement_slope: Array) -> Driving:
+        """What drives the damage, from the arrays of a `Strain`."""
+        own = self.chain_values(stretch2)
+        if not self.families.entangled:
+            zero, one = (np.broadcast_to(value, stretch2.shape) for value in (0.0, 1.0))
+            return Driving(
+                Driver(own.energy, own.energy_slope, zero),
+                Driver(stretch2, one, zero),
+                Driver(own.probability, own.probability_slope, zero),
+            )
+        energy, driving = own.energy + entanglement, np.array(stretch2, order="C")
+        kernels.invert_chains(self.law, energy, driving)
+        bare = self.chain_values(driving)
+        by_stretch2, by_invariant = (
+            (driving > 0) * slope / bare.energy_slope for slope in (own.energy_slope, entanglement_slope)
+        )
+        rate = bare.probability_slope
+        return Driving(
+            Driver(energy, own.energy_slope, entanglement_slope),
+            Driver(driving, by_stretch2, by_invariant),
+            Driver(bare.probability, rate * by_stretch2, rate * by_invariant),
+        )
 
     def driven_damage(self, stretch: Array, old: Array) -> tuple[Array, Array]:
         """max(old, p_c(stretch)), and its derivative in the stretch."""
@@ -138,23 +229,39 @@ def layout(components: Sequence[int], packed: bool) -> kernels.Layout:
 def _pack(families: Families) -> kernels.Law:
     tables: dict[SegmentTable, int] = {}
     records = np.zeros(len(families), dtype=kernels.FAMILY)
-    for f, (chain, stretch2) in enumerate(zip(families.chains, families.rest_stretch2, strict=True)):
-        k = float(families.force_concentrations[f])
-        table = tabulate(segment_of(chain), k)
+    of_table = records[["segments", "x_onset", "x_max", "beta_max", "octaves"]]
+    for f, (chain, k) in enumerate(zip(families.chains, families.force_concentrations, strict=True)):
+        table = tabulate(segment_of(chain), float(k))
         first_octave = 2 * OCTAVES * tables.setdefault(table, len(tables))
         negligible = np.flatnonzero(table.log_hazard[:, 0] + np.log(chain.segments) < _LOG_NEGLIGIBLE)
         onset = table.knots[negligible[-1]] if negligible.size else -1.0
-        limits = (onset, table.knots[-1], table.beta_max, 1.5 / (stretch2 * k))
-        records[f] = (families.weights[f], chain.segments, stretch2, 0.0, *limits, first_octave)
+        of_table[f] = (chain.segments, onset, table.knots[-1], table.beta_max, first_octave)
+    records["weight"], records["rest_stretch2"] = families.weights, families.rest_stretch2
+    records["broken_slope"] = 1.5 / (families.rest_stretch2 * families.force_concentrations)
+    records["entanglement"] = families.entanglements
+    records["entanglement_exponent"] = families.entanglement_exponents
+
+    directions = np.zeros((0, 28))
+    for average, members in families.averaged.items():
+        records["exponent"][members], records["first_direction"][members] = average.exponent, len(directions)
+        directions = np.vstack([directions, np.column_stack([average.weights, *_voigt(average.structure)])])
+        records["end_direction"][members] = len(directions)
+    shared = np.c_[records["end_direction"], families.entanglements > 0, families.entanglement_exponents]
+    changes = (shared[1:] != shared[:-1]).any(axis=1)
+    records["opens"], records["closes"] = np.r_[True, changes], np.r_[changes, True]
 
     sizes = np.concatenate([table.octave_sizes for table in tables])
-    M = np.column_stack([families.structure[:, i, j] for i, j in kernels.VOIGT])
-    first, second = np.triu_indices(6)
     arrays = (
-        M,
-        M[:, first] * M[:, second],
+        *_voigt(families.structure),
         np.c_[sizes, np.cumsum(sizes) - sizes],
         np.concatenate([np.c_[table.knots[:-1], table.energy] for table in tables]),
         np.concatenate([table.log_hazard for table in tables]),
+        directions,
     )
     return kernels.Law(records, *(np.ascontiguousarray(array) for array in arrays))
+
+
+def _voigt(structure: Array) -> tuple[Array, Array]:
+    """The six entries of each M, and the upper triangle of M (x) M."""
+    M = np.column_stack([structure[:, i, j] for i, j in kernels.VOIGT])
+    return M, M[:, _UPPER[0]] * M[:, _UPPER[1]]

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from fe_chaindamage._arrays import Array, finite_array
 from fe_chaindamage.errors import InputError
 from fe_chaindamage.network.material import Material, State
+from fe_chaindamage.network.strain import Strain
 
 # The principal stretches are these powers of the applied one. The faces normal to z are free.
 MODES = {"uniaxial": (1, -0.5, -0.5), "equibiaxial": (1, 1, -2), "pure-shear": (1, 0, -1)}
@@ -33,7 +34,7 @@ class Curve:
 def homogeneous_test(material: Material, mode: str, stretches: ArrayLike) -> Curve:
     """Take a virgin material through `stretches`, in order.
 
-    A family's stretch is convex along each path, so the result does not depend on the step size as
+    A family's energy is convex in ln(stretch), so the result does not depend on the step size as
     long as the list holds every turning point.
     """
     if mode not in MODES:
@@ -41,14 +42,17 @@ def homogeneous_test(material: Material, mode: str, stretches: ArrayLike) -> Cur
     stretch = np.array(finite_array("stretches", stretches), ndmin=1)
     if stretch.ndim != 1 or (stretch <= 0).any():
         raise InputError("stretches must be a list of positive numbers, with 1 for the undeformed state")
-    principal2 = stretch[:, None] ** (2 * np.array(MODES[mode]))
+    principal = stretch[:, None] ** np.array(MODES[mode])
     tabulated, weights = material.tabulated, material.families.weights
-    parts = np.einsum("fii->if", material.families.structure)
-    values = tabulated.chain_values(principal2 @ parts)
-    damage = np.maximum.accumulate(np.maximum(values.probability, tabulated.rest.probability), axis=0)
+    strain = Strain(material.families, principal[:, :, None] * np.eye(3))
+    energy, _, probability = tabulated.driving(
+        strain.stretch2, strain.entanglement, strain.entanglement_slope
+    )
+    damage = np.maximum.accumulate(np.maximum(probability.value, tabulated.rest.probability), axis=0)
     intact = material.modulus * weights * (1 - damage)
-    cauchy = 2 * principal2 * ((intact * values.energy_slope) @ parts.T)
+    slope = strain.total_gradient(intact * energy.by_stretch2, intact * energy.by_invariant)
+    cauchy = 2 * principal**2 * np.einsum("nii->ni", slope)
     true_stress = cauchy[:, 0] - cauchy[:, 2]
     total = np.minimum(damage @ weights, 1.0)
-    stored = (intact * values.energy).sum(axis=1)
+    stored = (intact * energy.value).sum(axis=1)
     return Curve(stretch, true_stress / stretch, true_stress, total, damage, stored, material)

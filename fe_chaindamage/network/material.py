@@ -12,6 +12,7 @@ from fe_chaindamage.network import kernels
 from fe_chaindamage.network.dissipation import Dissipation
 from fe_chaindamage.network.families import Families, TabulatedFamilies, layout
 from fe_chaindamage.network.recycling import Recycler
+from fe_chaindamage.network.strain import Strain
 
 _FULL = layout(range(9), packed=False)
 _SKIPPED = np.empty((0, 0))
@@ -41,8 +42,8 @@ class Response:
 class Drivers:
     """What damage models are driven by, each (n, families), and derivatives in F, (n, families, 3, 3)."""
 
-    stretch: Array
-    energy: Array  # modulus * psi of undamaged chains, from rest; the network's is its weighted sum
+    stretch: Array  # with entanglement, the stretch at which the bare chain has `energy`
+    energy: Array  # modulus * psi + W_e, undamaged and from rest; the network's is its weighted sum
     scission_probability: Array
     stretch_gradient: Array
     energy_gradient: Array
@@ -111,13 +112,17 @@ class Material:
         """Each family's stretch, undamaged energy and scission probability, with their derivatives."""
         F = _deformation_gradients(F)
         _require_admissible(F)
-        stretch2 = self.tabulated.stretch2(F)
-        values = self.tabulated.chain_values(stretch2)
-        gradient = 2 * F[:, None] @ self.families.structure
-        stretch = np.sqrt(stretch2)
-        slopes = (0.5 / stretch, self.modulus * values.energy_slope, values.probability_slope)
-        gradients = (slope[..., None, None] * gradient for slope in slopes)
-        return Drivers(stretch, self.modulus * values.energy, values.probability, *gradients)
+        strain = Strain(self.families, F)
+        energy, stretch2, probability = self.tabulated.driving(
+            strain.stretch2, strain.entanglement, strain.entanglement_slope
+        )
+        stretch = np.sqrt(stretch2.value)
+        factors: tuple = (0.5 / np.where(stretch > 0, stretch, 1.0), self.modulus, 1.0)
+        gradients = (
+            2 * F[:, None] @ strain.gradients(factor * driver.by_stretch2, factor * driver.by_invariant)
+            for factor, driver in zip(factors, (stretch2, energy, probability), strict=True)
+        )
+        return Drivers(stretch, self.modulus * energy.value, probability.value, *gradients)
 
     def dissipated_energy(self, state: State) -> Array:
         """(n,) the energy per reference volume that scission has taken, on any path to `state`."""

@@ -19,6 +19,18 @@ _MATERIALS = {
             fc.EightChain(replace(_CHAIN, segments=9), 0.7),
         ]
     ),
+    "entangled": fc.EightChain(replace(_CHAIN, segments=24), 0.3, force_concentration=250, entanglement=0.1),
+    "non-affine": fc.NonAffineMicroSphere(
+        fc.LogNormal(replace(_WEAK, segments=9), 0.3, 3), 0.4, exponent=1.4
+    ),
+    "all-in-one": fc.MultiNetwork(
+        [
+            fc.NonAffineMicroSphere(_WEAK, 0.5, 5.0, 26, 1.2, entanglement=0.2, entanglement_exponent=0),
+            fc.MicroSphere(_WEAK, 0.2, rule=14, entanglement=0.1, entanglement_exponent=1),
+            fc.EightChain(fc.LogNormal(_WEAK, 0.2, 2), 0.1, entanglement=0.3, entanglement_exponent=1),
+            fc.EightChain(replace(_CHAIN, segments=9), 0.7),
+        ]
+    ),
 }
 
 

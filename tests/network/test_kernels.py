@@ -23,18 +23,58 @@ def exact_chain(chain, k, s):
     return psi, slope[1], (slope[2] - slope[0]) / width, p[1], (p[2] - p[0]) / width
 
 
+def own_stretch2(families, f, C):
+    """s, and its first two derivatives in C."""
+    M, average = families.structure[f], families.averages[f]
+    if average is None:
+        return np.einsum("IJ,nIJ->n", M, C), M + 0 * C, np.zeros((len(C), 3, 3, 3, 3))
+    RR, w, h = average.structure, average.weights, average.exponent / 2
+    c = np.einsum("rIJ,nIJ->nr", RR, C)
+    s = np.trace(M) * (c**h @ w) ** (1 / h)
+    shares = w * c**h * (s / (c**h @ w))[:, None]
+    G = np.einsum("nr,rIJ->nIJ", shares / c, RR)
+    return s, G, (h - 1) * (np.einsum("nr,rIJ,rKL->nIJKL", shares / c**2, RR, RR) - outer(1 / s, G, G))
+
+
+def entanglement(g, q, C):
+    """W_e / modulus, and its first two derivatives in C."""
+    one, I1 = np.eye(3), np.einsum("nII->n", C)
+    I2, B = (I1**2 - np.einsum("nIJ,nIJ->n", C, C)) / 2, I1[:, None, None] * one - C
+    identity = (np.einsum("IK,JL->IJKL", one, one) + np.einsum("IL,JK->IJKL", one, one)) / 2
+    slope = g / 2 * (I2 / 3) ** (q - 1)
+    curvature = outer((q - 1) * slope / I2, B, B) + np.multiply.outer(
+        slope, np.multiply.outer(one, one) - identity
+    )
+    return 1.5 * g * (((I2 / 3) ** q - 1) / q if q else np.log(I2 / 3)), scaled(slope, B), curvature
+
+
+def outer(factor, A, B):
+    return np.einsum("n,nIJ,nKL->nIJKL", factor, A, B)
+
+
+def scaled(factor, A):
+    return np.einsum("n,n...->n...", factor, A)
+
+
 def plain_law(material, F, old):
-    M, w = material.families.structure, material.modulus * material.families.weights
-    s = np.einsum("fIJ,niI,niJ->nf", M, F, F)
-    s = np.vstack([np.trace(M, axis1=1, axis2=2), s])  # the first row is the rest state
-    kinds = zip(material.families.chains, material.families.force_concentrations, s.T, strict=True)
-    values = np.stack([exact_chain(*kind) for kind in kinds], -1)
-    psi, slope, curvature, p, rate = values[:, 1:]
-    d = np.maximum(old, p)
-    S = 2 * np.einsum("nf,fIJ->nIJ", w * (1 - d) * slope, M)
-    D = 4 * np.einsum("nf,fIJ,fKL->nIJKL", w * ((1 - d) * curvature - (p > old) * rate * slope), M, M)
+    families, C = material.families, np.swapaxes(F, 1, 2) @ F
+    S, D, energy, damage = 0, 0, 0, old.copy()
+    for f, (chain, k) in enumerate(zip(families.chains, families.force_concentrations, strict=True)):
+        s, G, H = own_stretch2(families, f, C)
+        e, de, dde = entanglement(families.entanglements[f], families.entanglement_exponents[f], C)
+        psi, slope, curvature, _, _ = bare = exact_chain(chain, k, s)
+        for _ in range(12 if e.any() else 0):  # Newton's method for the driving stretch
+            s = np.maximum(s + (psi + e - bare[0]) / bare[1], 1e-3)
+            bare = exact_chain(chain, k, s)
+        assert_allclose(bare[0][s > 1e-3], (psi + e)[s > 1e-3], rtol=1e-8)
+        w, p, dE = material.modulus * families.weights[f], bare[3], scaled(slope, G) + de
+        damage[:, f] = d = np.maximum(old[:, f], p)
+        energy += w * (1 - d) * (psi + e - exact_chain(chain, k, families.rest_stretch2[[f]])[0])
+        S += 2 * w * scaled(1 - d, dE)
+        D += 4 * w * scaled(1 - d, outer(curvature, G, G) + scaled(slope, H) + dde)
+        D -= 4 * w * outer((p > old[:, f]) * bare[4] / bare[1], dE, dE)
     tangent = np.einsum("ik,nJL->niJkL", np.eye(3), S) + np.einsum("niI,nIJKL,nkK->niJkL", F, D, F)
-    return F @ S, tangent, ((1 - d) * (psi - values[0, 0])) @ w, d
+    return F @ S, tangent, energy, damage
 
 
 def test_the_kernel_computes_the_formulas(material, gradients):
