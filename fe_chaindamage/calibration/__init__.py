@@ -6,7 +6,7 @@ from fe_chaindamage.calibration.estimation import Estimate
 from fe_chaindamage.calibration.network_fit import Fit, fit
 from fe_chaindamage.formats.material_file import load_material, save_material
 from fe_chaindamage.formats.measurement import ChainMeasurement, Measurement
-from fe_chaindamage.formats.reader import read_curve
+from fe_chaindamage.formats.reader import read_curve, read_curves
 
 __all__ = [
     "ChainFit",
@@ -19,5 +19,6 @@ __all__ = [
     "fit_chain",
     "load_material",
     "read_curve",
+    "read_curves",
     "save_material",
 ]

@@ -14,7 +14,8 @@ from fe_chaindamage.network.material import Material
 
 _POOR = 0.1  # RMS error over peak stress
 _MISSED = 0.03  # of a stretch or a strength: less than the scatter between specimens
-_BEYOND, _LINGERING = 1.25, 0.25  # this far past its peak, a law that has broken carries less than this share
+_BEYOND = np.geomspace(1.25, 5, 100)  # times the stretch at the peak
+_LINGERING = 0.25  # of the strength; a law that has snapped carries far less there
 
 
 def notes(
@@ -52,11 +53,12 @@ def _on_strength(
         yield f"This model cannot have a strength of {strength:g} MPa and also follow the data."
     if strength is None and sum(c.measured_break is not None for c in comparisons) > 1:
         yield "Of several breaks, the law takes the one that its chains reach last."
-    later = homogeneous_test(material, "uniaxial", [_BEYOND * peak.stretch]).nominal_stress[0]
+    later = homogeneous_test(material, "uniaxial", _BEYOND * peak.stretch).nominal_stress.max()
     if later > _LINGERING * peak.stress:
         yield (
-            f"The law fails gradually: at a stretch of {_BEYOND * peak.stretch:.3g} it still carries "
-            f"{100 * later / peak.stress:.0f} % of its strength. An eight-chain network of one length snaps."
+            f"The law fails gradually: its chains break group by group, and beyond a stretch of "
+            f"{_BEYOND[0] * peak.stretch:.3g} it still carries {100 * later / peak.stress:.0f} % of its "
+            "strength. An eight-chain network of one length snaps, and may fit better."
         )
 
 
@@ -78,8 +80,13 @@ def _on_rows(comparison: Comparison, curve: Measurement) -> Iterator[str]:
             "the fall in stress is taken as chain scission. "
             "If the specimen tore from a flaw or slipped, remove those rows."
         )
+    if shape.looks_compressed(curve):
+        yield (
+            "this looks like compression, since it stiffens from the start, but it was fitted as tension. "
+            "If it is, add --mode compression."
+        )
     if comparison.rms > _POOR * np.abs(curve.nominal_stress).max():
-        yield "the fit is poor. Check the columns, the mode and any fixed values, or try --lengths."
+        yield "the fit is poor. Check the columns, the mode and fixed values, or try --lengths log-normal."
 
 
 def _on_break(

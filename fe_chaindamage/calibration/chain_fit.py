@@ -18,11 +18,12 @@ from fe_chaindamage.calibration.estimation import (
 from fe_chaindamage.calibration.parameters import CHAIN_PARAMETERS, PARAMETERS, Values, chain_from, settings
 from fe_chaindamage.chain.chain import Chain
 from fe_chaindamage.errors import InputError
-from fe_chaindamage.formats.measurement import ChainMeasurement
+from fe_chaindamage.formats.measurement import ChainMeasurement, pull_signs
 
 _POINTS = 300  # each costs an exact solution of the chain
 _KUHN_LENGTHS = np.geomspace(1e-10, 1e-7, 13)  # from one bond to double-stranded DNA
 _RELEASED = 0.5  # of the peak force
+_CONTACT = 0.2  # of the peak force: a push, and not noise
 _USUALLY_FREE = ("segments", "kuhn_length", "bonds_per_segment")
 _STIFFNESS_ONLY = "a pull shows the bonds' stiffness, not their strength"
 
@@ -91,11 +92,15 @@ def fit_chain(
 def _pulled_rows(curve: ChainMeasurement) -> tuple[Indices, list[str]]:
     """The rows where the chain is attached and in tension, and notes about the others."""
     peak, notes = curve.force.argmax(), []
-    if curve.force[peak] <= -curve.force.min() or curve.distance[peak] <= 0:
+    if min(pull_signs(curve.distance, curve.force)) < 0 or curve.distance[peak] <= 0:
         raise InputError(f"{curve.source}: the pull is negative; give distance and tension as positive")
     used = curve.distance >= 0
     if not used.all():
         notes.append(f"Left out {np.sum(~used)} rows at a negative distance.")
+    pressed = used & (curve.force < -_CONTACT * curve.force[peak])
+    if pressed.any():
+        used &= ~pressed
+        notes.append(f"Left out {pressed.sum()} rows where the tip pressed on the surface.")
     beyond = curve.distance > curve.distance[peak]
     if (curve.force[beyond] < _RELEASED * curve.force[peak]).any():
         used &= ~beyond

@@ -1,6 +1,7 @@
 """The least-squares problem of a network and some curves, and its solution with no starting guess."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -8,8 +9,8 @@ import numpy as np
 from fe_chaindamage._arrays import Array
 from fe_chaindamage.calibration.comparison import Replay, rms
 from fe_chaindamage.calibration.estimation import Solution, attempt, refine
-from fe_chaindamage.calibration.parameters import Values
-from fe_chaindamage.calibration.search import SCISSION, Model, neighbours, scission_grid, search
+from fe_chaindamage.calibration.parameters import PARAMETERS, Values
+from fe_chaindamage.calibration.search import LENGTHS, SCISSION, Model, neighbours, scission_grid, search
 from fe_chaindamage.calibration.strength import Target
 from fe_chaindamage.formats.measurement import Measurement
 
@@ -17,6 +18,7 @@ _FIT_POINTS = 1000  # per curve; beyond this, the model's error outweighs the no
 _SEARCH_POINTS = 200
 _ROUGH = 1e-3  # tolerance of the cost while candidates are compared
 _MAX_HOPS = 4  # the search lands within a tooth or two
+_NARROW = 0.998  # the shortest chains over the mean
 _BREAK_WEIGHT = 2.0  # missing the break by 1 % costs as much as an RMS error of 2 % of the peak
 
 
@@ -59,7 +61,27 @@ class Objective:
             if hop is None or hop.cost > (1 - _ROUGH) * solution.cost:
                 break
             solution = refine(self, hop.values, free)
+        # A distribution of lengths holds the single length, whose narrow valley the search can miss.
+        for start in self._of_one_length(solution.values, cheap):
+            if attempt(self, start) is not None:
+                narrow = refine(self, start, cheap, _ROUGH)
+                if narrow.cost < (1 - _ROUGH) * solution.cost:
+                    solution = refine(self, narrow.values, free)
         return solution
+
+    def _of_one_length(self, values: Values, free: Sequence[str]) -> Iterator[Values]:
+        """The best network of equal chains, as a distribution that is as narrow as may be."""
+        shape = LENGTHS.get(str(self.model.lengths), "")
+        if shape in free:
+            single = Objective(
+                replace(self.model, lengths=None), [r.measurement for r in self.replays], self.target
+            )
+            others = [name for name in free if name != shape]
+            if start := single._search(values, others):
+                best = refine(single, start, others, _ROUGH).values
+                yield best | {
+                    shape: PARAMETERS["spread"].low if shape == "spread" else _NARROW * best["segments"]
+                }
 
     @cached_property
     def _coarse(self) -> list[Replay]:

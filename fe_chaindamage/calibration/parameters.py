@@ -26,7 +26,7 @@ PARAMETERS = {
     "matrix_modulus": Parameter(1.0, 1e-12, 1e12, "MPa"),
     "segments": Parameter(1000.0, 1.0, 1e7),
     "kuhn_length": Parameter(0.6e-9, 1e-11, 1e-6, "m"),
-    "spread": Parameter(0.5, 0.01, 2.0),
+    "spread": Parameter(0.5, 1e-4, 2.0),
     "shortest": Parameter(2.0, 1.0, 1e5),
     "bonds_per_segment": Parameter(5.0, 1.0, 1e4),
     "max_force": Parameter(7e-9, 1e-12, 1e-6, "N"),

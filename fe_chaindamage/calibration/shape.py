@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from fe_chaindamage._arrays import Array
 from fe_chaindamage.errors import InputError
 from fe_chaindamage.formats.measurement import MIN_POINTS, Measurement, first_loading
 
@@ -12,6 +13,7 @@ _FALL = 0.25  # of the peak stress: a failure, and not noise
 _RELAXED = 0.5  # of the peak stress: no rubber relaxes below it while it is held
 _STILL = 0.002  # of the range of stretch: the noise of a position
 _SUDDEN = 0.005  # of the stretch; scission spreads its fall over 1 % or more
+_CLEARLY = 0.6  # ratio of two misfits that neither noise nor a straight line gives
 _NOISE_BAND = 2.0  # times the median second difference, which makes about three standard deviations
 
 
@@ -28,6 +30,22 @@ def softens(curve: Measurement) -> bool:
     return not curve.cycles and bool(fall > _FALL * stress[envelope].max())
 
 
+def looks_compressed(curve: Measurement) -> bool:
+    """Whether positive numbers stiffen from the start, as a rubber does in compression and not in tension."""
+    envelope = first_loading(curve)
+    strain, stress = curve.stretch[envelope] - 1, curve.nominal_stress[envelope]
+    if curve.mode != "uniaxial" or strain.min() < -_STILL or not 0 < strain.max() < 1:
+        return False
+
+    def misfit(stretch: Array) -> float:
+        neo_hookean = np.abs(stretch - stretch**-2)
+        return float(
+            np.linalg.norm(stress - neo_hookean * (neo_hookean @ stress) / (neo_hookean @ neo_hookean))
+        )
+
+    return misfit(1 - strain) < _CLEARLY * misfit(1 + strain)
+
+
 def break_row(curve: Measurement) -> int:
     """The last row before the break of a curve that has one: its peak, to within the noise."""
     if curve.cycles:
@@ -42,7 +60,7 @@ def break_row(curve: Measurement) -> int:
     )
 
 
-def _load(curve: Measurement) -> np.ndarray:
+def _load(curve: Measurement) -> Array:
     """The stress, positive in the direction in which the test ends."""
     loaded = np.flatnonzero(np.abs(curve.nominal_stress) >= _FALL * np.abs(curve.nominal_stress).max())
     return curve.nominal_stress * (1 if curve.stretch[loaded[-1]] >= 1 else -1)

@@ -5,6 +5,7 @@ import importlib
 import sys
 from collections.abc import Sequence
 
+from fe_chaindamage.cli.streams import outliving_readers
 from fe_chaindamage.errors import ChainDamageError
 
 _COMMANDS = {
@@ -21,7 +22,11 @@ _COMMANDS = {
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one sub-command and return its exit status."""
-    words = list(sys.argv[1:] if argv is None else argv)
+    with outliving_readers():
+        return _run(list(sys.argv[1:] if argv is None else argv))
+
+
+def _run(words: list[str]) -> int:
     parser = argparse.ArgumentParser(prog="chaindamage", description="Chain-scission damage of elastomers.")
     commands = parser.add_subparsers(dest="command", required=True)
     for name, summary in _COMMANDS.items():

@@ -6,16 +6,29 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from fe_chaindamage.calibration import ChainFit, Fit, fit, fit_chain, read_curve, report, save_material
+from fe_chaindamage.calibration import (
+    ChainFit,
+    Fit,
+    fit,
+    fit_chain,
+    read_curve,
+    read_curves,
+    report,
+    save_material,
+)
 from fe_chaindamage.calibration.search import LENGTHS, NETWORKS
 from fe_chaindamage.cli.flags import add_output_arguments, number_list, require_free
 from fe_chaindamage.errors import InputError
-from fe_chaindamage.formats.reader import DECIMAL_MARKS, ORDERS
+from fe_chaindamage.formats.reader import ORDERS, TESTS
+from fe_chaindamage.formats.rows import DECIMAL_MARKS
+from fe_chaindamage.formats.specimens import REPEATS
 from fe_chaindamage.formats.text_file import write_bytes
-from fe_chaindamage.network.homogeneous import MODES
 
 _READING: dict[str, dict[str, Any]] = {
-    "mode": {"choices": [*MODES, "chain"], "help": "the test (default: uniaxial); chain is an AFM pull"},
+    "mode": {
+        "choices": TESTS,
+        "help": "the test (default: uniaxial); compression may have either sign; chain is an AFM pull",
+    },
     "columns": {
         "metavar": "ROLE[:UNIT][=NUMBER],...",
         "help": "what the columns hold, if the header does not say: stretch, strain, true-strain, "
@@ -23,6 +36,8 @@ _READING: dict[str, dict[str, Any]] = {
     },
     "gauge_length": {"metavar": "LENGTH", "help": "for a displacement column; a bare number is in mm"},
     "area": {"help": "initial cross-section, for a force column; a bare number is in mm^2"},
+    "zero": {"type": float, "metavar": "NUMBER", "help": "what the column of deformation reads at rest"},
+    "repeats": {"choices": REPEATS, "help": "what it means when the curve starts again within a file"},
     "decimal": {"choices": DECIMAL_MARKS, "help": "the decimal mark, if the numbers do not show it"},
     "sheet": {"metavar": "NAME", "help": "the sheet of a workbook"},
     "cycles": {
@@ -35,7 +50,9 @@ _READING: dict[str, dict[str, Any]] = {
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("files", nargs="+", type=Path, metavar="FILE", help="text or .xlsx, one test in each")
+    parser.add_argument(
+        "files", nargs="+", type=Path, metavar="FILE", help="text or .xlsx, with one table in each"
+    )
     reading = parser.add_argument_group("reading", "Give each flag once for all files, or once for each.")
     for name, options in _READING.items():
         reading.add_argument(f"--{name.replace('_', '-')}", action="append", **options)
@@ -68,13 +85,17 @@ def main(arguments: argparse.Namespace) -> int:
     outputs = _outputs(arguments.output, single_chain)
     require_free(outputs.values(), arguments.overwrite)
 
-    curves = [read_curve(path, **options) for path, options in zip(arguments.files, readings, strict=True)]
     free = [name.strip() for names in arguments.free for name in names.split(",")]
     fixed = dict(map(_setting, arguments.fix))
     result: Fit | ChainFit
     if single_chain:
-        result = fit_chain(curves[0], free=free, fixed=fixed)
+        result = fit_chain(read_curve(arguments.files[0], **readings[0]), free=free, fixed=fixed)
     else:
+        files = [
+            read_curves(path, **options) for path, options in zip(arguments.files, readings, strict=True)
+        ]
+        curves = [curve for file in files for curve in file]
+        breaks = [said for said, file in zip(breaks, files, strict=True) for _ in file]
         network = arguments.network or "eight-chain"
         result = fit(
             curves,
@@ -87,7 +108,7 @@ def main(arguments: argparse.Namespace) -> int:
         )
 
     text = report.as_text(result)
-    try:  # files first, since printing fails if a reader such as `head` has left
+    try:  # the report is worth having even if its files cannot be written
         _write(result, text, outputs)
     finally:
         print(json.dumps(report.summary(result), indent=2) if arguments.json else text)
@@ -118,7 +139,7 @@ def _readings(arguments: argparse.Namespace) -> list[dict[str, Any]]:
             flag = f"--{name.replace('_', '-')}"
             raise InputError(f"{flag} is given {len(values)} times; give it once, or once for each file")
     chosen = ({name: values[i % len(values)] for name, values in given.items()} for i in range(count))
-    return [{name: value for name, value in options.items() if value} for options in chosen]
+    return [{name: value for name, value in options.items() if value not in ("", ())} for options in chosen]
 
 
 def _breaks(arguments: argparse.Namespace) -> list[bool]:

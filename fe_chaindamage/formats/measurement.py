@@ -10,8 +10,9 @@ from fe_chaindamage.errors import InputError
 from fe_chaindamage.network.homogeneous import MODES
 
 MIN_POINTS = 3
-_MAX_STRETCH = 100.0  # no elastomer goes further, so the column must be something else
+MAX_STRETCH = 100.0  # no elastomer goes further, so the column must be something else
 _TENSION_FROM = 0.95  # a slack specimen may start a little below 1
+_CLEAR = 0.1  # of the length of a pull; nearer than that, the tip may touch the surface
 _CYCLE_SLACK = 1.02  # the machine may overshoot the last turning point, or a digitiser miss it
 
 
@@ -42,13 +43,13 @@ class Measurement:
 
     def __post_init__(self) -> None:
         _store_pair(self, "stretch", "nominal_stress")
-        if self.mode not in MODES:
+        if not isinstance(self.mode, str) or self.mode not in MODES:
             raise InputError(f'mode "{self.mode}" is unknown; choose from {", ".join(MODES)}')
         low, high = self.stretch.min(), self.stretch.max()
-        if low <= 0 or high > _MAX_STRETCH:
+        if low <= 0 or high > MAX_STRETCH:
             raise InputError(
-                f"the stretch runs from {low:g} to {high:g}, outside 0 to {_MAX_STRETCH:g}; "
-                "if it is a strain or in per cent, say so with --columns"
+                f"the stretch runs from {low:g} to {high:g}, outside 0 to {MAX_STRETCH:g}; "
+                "if it is a strain or in per cent, convert it"
             )
         peaks = np.unique(finite_array("cycles", self.cycles))
         if peaks.size and (peaks[0] <= 1 or peaks[-1] > high * _CYCLE_SLACK):
@@ -69,6 +70,13 @@ class ChainMeasurement:
 
     def __post_init__(self) -> None:
         _store_pair(self, "distance", "force")
+
+
+def pull_signs(distance: Array, force: Array) -> tuple[int, int]:
+    """The signs of the distance and of the tension in a pull, judged away from the surface."""
+    away = 1 if distance.max() >= -distance.min() else -1
+    free = force[away * distance >= _CLEAR * np.abs(distance).max()]
+    return away, 1 if free.max() >= -free.min() else -1
 
 
 def first_loading(curve: Measurement) -> NDArray[np.bool_]:

@@ -4,8 +4,10 @@ import csv
 import io
 import re
 import warnings
+import zipfile
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from decimal import Decimal
 from functools import partial
 from itertools import islice
 from typing import Any
@@ -87,7 +89,10 @@ def _workbook(content: bytes, name: str | None) -> Sheet:
 
     try:
         with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which are not read
-            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+            # The lean read-only mode does not know which cells are merged.
+            book = openpyxl.load_workbook(
+                io.BytesIO(content), read_only=not _has_merges(content), data_only=True
+            )
             pages = {page.title: _page(page) for page in book.worksheets if name in (None, page.title)}
     except Exception:  # openpyxl passes on whatever its zip and XML parsers raise
         raise InputError("is not a readable .xlsx workbook; save it as .xlsx or .csv") from None
@@ -101,17 +106,35 @@ def _workbook(content: bytes, name: str | None) -> Sheet:
     return Sheet(partial(iter, rows), "", f'sheet "{title}"')
 
 
+def _has_merges(content: bytes) -> bool:
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        return any(
+            b"mergeCell " in archive.read(name) for name in archive.namelist() if name.endswith(".xml")
+        )
+
+
 def _page(page: Any) -> list[Row]:
-    page.reset_dimensions()  # some programs store a wrong size, which would cut the table short
-    return [(number, [_cell_text(cell) for cell in row]) for number, row in enumerate(page.iter_rows(), 1)]
+    if page.parent.read_only:
+        page.reset_dimensions()  # some programs store a wrong size, which would cut the table short
+    rows = [[_cell_text(cell) for cell in row] for row in page.iter_rows()]
+    for span in () if page.parent.read_only else page.merged_cells.ranges:
+        text = rows[span.min_row - 1][span.min_col - 1]
+        # A heading holds for every column below it. One across the whole table is a title.
+        whole_width = span.min_col == 1 and span.max_col == page.max_column
+        if is_text(clean(text)) and not whole_width:
+            for row, column in span.cells:
+                rows[row - 1][column - 1] = text
+    return list(enumerate(rows, 1))
 
 
 def _cell_text(cell: Any) -> str:
     if isinstance(cell.value, bool) or not isinstance(cell.value, int | float):
         return "" if cell.value is None else str(cell.value)
-    # The exponent keeps a stored 1.234 from looking like a grouped thousand.
     shown_as_percent = "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format)
-    return f"{cell.value * 100:.16e}%" if shown_as_percent else f"{cell.value:.16e}"
+    # A stored number has no decimal mark, and must not seem to prove one for the cells that hold text.
+    number = Decimal(repr(cell.value)).scaleb(2 if shown_as_percent else 0)
+    sign, digits, exponent = number.as_tuple()
+    return "-" * sign + "".join(map(str, digits)) + f"e{exponent}" * bool(exponent) + "%" * shown_as_percent
 
 
 def is_blank(cells: list[str]) -> bool:

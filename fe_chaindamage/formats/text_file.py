@@ -1,6 +1,8 @@
 """Reading and writing users' files, with messages in place of operating-system errors."""
 
 import codecs
+import os
+import reprlib
 from pathlib import Path
 
 from fe_chaindamage.errors import InputError
@@ -12,6 +14,12 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+
+
+def as_path(path: object) -> Path:
+    if not isinstance(path, str | os.PathLike) or "\0" in str(path):
+        raise InputError(f"a file is given by its name or Path, not by {reprlib.repr(path)}")
+    return Path(path)
 
 
 def read_bytes(path: Path) -> bytes:

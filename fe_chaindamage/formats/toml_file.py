@@ -2,7 +2,9 @@
 
 import difflib
 import math
+import re
 import tomllib
+import unicodedata
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -11,13 +13,16 @@ from typing import Any
 
 from fe_chaindamage.errors import InputError
 from fe_chaindamage.formats import units
-from fe_chaindamage.formats.text_file import decode, read_bytes
+from fe_chaindamage.formats.text_file import as_path, decode, read_bytes
+
+_PLACE = re.compile(r"at line (\d+), column (\d+)")
 
 
 def suggestion(word: str, known: Collection[str]) -> str:
     """The end of a message about an unknown word: the nearest known one, or all of them."""
     nearest = difflib.get_close_matches(word.strip().lower(), known, n=1)
-    return f'did you mean "{nearest[0]}"?' if nearest else f"choose from {', '.join(known)}"
+    unseen = next((f"it holds the invisible U+{ord(c):04X}; " for c in word if not c.isprintable()), "")
+    return unseen + (f'did you mean "{nearest[0]}"?' if nearest else f"choose from {', '.join(known)}")
 
 
 def _is_number(value: object) -> bool:
@@ -140,13 +145,37 @@ class Table:
 
 def load_toml(path: str | Path) -> Table:
     """The top level of a TOML file in UTF-8 or UTF-16, with any line ends."""
-    path = Path(path)
+    path = as_path(path)
     try:
         text = decode(read_bytes(path))
     except UnicodeError:
         raise InputError(f"{path}: is not UTF-8 or UTF-16 text; save it as UTF-8") from None
-    try:
-        return Table(tomllib.loads(text), path)
-    except tomllib.TOMLDecodeError as error:
-        hint = 'text and quantities go in straight quotes, as in "0.6 nm", and decimals take a point'
-        raise InputError(f"{path}: is not valid TOML: {error}; {hint}") from None
+    lines = text.split("\n")
+    while True:
+        try:
+            return Table(tomllib.loads("\n".join(lines)), path)
+        except tomllib.TOMLDecodeError as error:
+            place = _PLACE.search(str(error))
+            row, column = (int(place[1]) - 1, int(place[2]) - 1) if place else (len(lines) - 1, 0)
+            before, rest = lines[row][:column], lines[row][column:]
+            # The parser stops only outside text and comments, where a pasted space means a plain one.
+            category = unicodedata.category(rest[0]) if rest[:1].strip(" ") else ""
+            if category not in ("Zs", "Cf"):
+                raise InputError(
+                    f"{path}: is not valid TOML: {error}; {_hint(str(error), before, rest)}"
+                ) from None
+            lines[row] = before + " " * (category == "Zs") + rest[1:]
+
+
+def _hint(error: str, before: str, rest: str) -> str:
+    """The remedy for a syntax error between `before` and `rest` of a line."""
+    if "overwrite" in error or "twice" in error or "Duplicate" in error:
+        return "give each key and each table once"
+    if "\\" in before + rest[:1]:
+        return "write paths with forward slashes"
+    if rest and not (rest[0].isascii() and rest[0].isprintable()):
+        name = unicodedata.name(rest[0], "control character").lower()
+        return f"retype the {name} (U+{ord(rest[0]):04X}) there; TOML takes straight quotes and plain signs"
+    if rest.startswith(("True", "False", "TRUE", "FALSE")):
+        return "write true and false in lower case"
+    return 'text and quantities go in straight quotes, as in "0.6 nm", and decimals take a point'

@@ -53,8 +53,19 @@ _SPELLINGS = {
     **dict.fromkeys(["Gpa", "GPA", "gpa"], "GPa"),
     **{"PA": "Pa", "pa": "Pa", "PSI": "psi", "KN": "kN", "kn": "kN", "MM": "mm", "KJ": "kJ", "°C": "degC"},
 }
-_KINDS = {"Pa": "stress", "m": "length", "m^2": "area", "N": "force", "J": "energy", "K": "temperature"}
+_KINDS = {
+    "Pa": "stress",
+    "m": "length",
+    "m^2": "area",
+    "N": "force",
+    "J": "energy",
+    "K": "temperature",
+    "N/m": "toughness",
+}
 _QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*?)\s*", re.DOTALL)
+_POWER_OF_TEN = re.compile(r"^([-+]?)(?:(\d+\.?\d*|\.\d+)\s*[x×*·]\s*)?10(?:\^|\*\*)([-+]?\d+)(?![.\d])")
+_SUPERSCRIPT = re.compile("[⁺⁻]?[⁰¹²³⁴-⁹]+")
+_SIGNS = str.maketrans("\N{MINUS SIGN}\N{DOT OPERATOR}\N{DIVISION SLASH}", "-·/")
 _FACTOR = re.compile(r"\s*([/*·]?)\s*(°?[^\W\d]+)(?:(?:\^|\*\*)?(-?[1-4]))?")
 _DIGITS = 15  # drops the round-off of a conversion, so that "0.6 nm" is exactly 0.6e-9
 
@@ -67,11 +78,16 @@ def _registry() -> Any:
 
 
 def _plain(text: str) -> str:
-    return unicodedata.normalize("NFKC", text).replace("\N{MINUS SIGN}", "-").strip()
+    """In ordinary characters. Raised digits become a power; fractions and the like stay, and are refused."""
+    text = _SUPERSCRIPT.sub(lambda power: "^" + unicodedata.normalize("NFKC", power[0]), text)
+    kept = (c if unicodedata.category(c) == "No" else unicodedata.normalize("NFKC", c) for c in text)
+    return unicodedata.normalize("NFC", "".join(kept)).translate(_SIGNS).strip()
 
 
 def _unit(text: str) -> Any:
     """Pint's unit for a product of names with small powers, or None."""
+    if not isinstance(text, str):
+        raise InputError(f'a unit is text, such as "MPa", not {text!r}')
     text, unit, position = _plain(text), None, 0
     while position < len(text):
         factor = _FACTOR.match(text, position)
@@ -101,7 +117,8 @@ def convert(value: float, unit: str, target: str) -> float:
     if wanted is None:
         raise InputError(f'"{target}" is not a known unit')
     if source is None or source.dimensionality != wanted.dimensionality:
-        raise InputError(f'"{unit}" is not a known unit of {kind_of(target)}, such as {target}')
+        actual = "" if kind_of(unit) in (None, "other") else f"; it measures {kind_of(unit)}"
+        raise InputError(f'"{unit}" is not a known unit of {kind_of(target)}, such as {target}{actual}')
     return float(f"{_registry().Quantity(float(value), source).to(wanted).magnitude:.{_DIGITS}g}")
 
 
@@ -109,15 +126,23 @@ def split_quantity(text: str) -> tuple[float, str]:
     """The number and the unit, which is "" for a bare number."""
     if re.search(r"\d,\d", text):
         raise InputError(f'"{text}" holds a comma; write numbers with a decimal point and no grouping')
-    match = _QUANTITY.fullmatch(_plain(text))
+    match = _QUANTITY.fullmatch(_POWER_OF_TEN.sub(lambda m: f"{m[1]}{m[2] or 1}e{m[3]}", _plain(text)))
     if match is None or not math.isfinite(float(match[1])):
         raise InputError(f'"{text}" is not a number followed by a unit, such as "0.6 nm"')
     return float(match[1]), match[2]
 
 
+def _number_and_unit(value: str | float) -> tuple[float, str]:
+    return (
+        split_quantity(value)
+        if isinstance(value, str)
+        else (require_number("a quantity", value, -math.inf), "")
+    )
+
+
 def quantity(value: str | float, target: str, bare: bool = True) -> float:
     """The magnitude in `target`. A number without a unit is in `target` if `bare`, and refused if not."""
-    number, unit = split_quantity(value) if isinstance(value, str) else (float(value), "")
+    number, unit = _number_and_unit(value)
     if unit:
         return convert(number, unit, target)
     if not bare:
@@ -127,17 +152,16 @@ def quantity(value: str | float, target: str, bare: bool = True) -> float:
 
 def named_quantity(name: str, value: object, target: str) -> float:
     """`quantity` for an argument of any type. Errors name the argument."""
-    if not isinstance(value, str):
-        return require_number(name, value, -math.inf)
+    number = value if isinstance(value, str) else require_number(name, value, -math.inf)
     try:
-        return quantity(value, target)
+        return quantity(number, target)
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
 
 
 def energy_in_kT(value: str | float, temperature: float) -> float:
     """An energy per bond or per mole, in units of kT. A bare number is in kT already."""
-    number, unit = split_quantity(value) if isinstance(value, str) else (float(value), "")
+    number, unit = _number_and_unit(value)
     if not unit or _unit(unit) == _unit("kT"):
         return number
     if kind_of(unit) != "energy":

@@ -150,3 +150,9 @@ def test_the_afm_pull_fits_within_two_per_cent(shared_data):
     pull = read_curve(shared_data / "curves/hugel_afm_chain_a.csv", "chain", columns="distance:nm,force:pN")
     chain = fit_chain(pull).chain
     assert np.sqrt(np.mean((chain.at_extension(pull.distance).force - pull.force) ** 2)) < 0.02 * 1.2e-9
+
+
+def test_a_distribution_of_lengths_fits_no_worse_than_one_length():
+    curve = measure(fc.EightChain(replace(CHAIN, segments=22), 0.25), np.linspace(1, 7.5, 20))
+    single, several = (fit(curve, "micro-sphere", lengths=lengths).rms for lengths in (None, "log-normal"))
+    assert several < 1.01 * single
