@@ -1,61 +1,93 @@
 """The energy release rate, by the domain form of the J-integral."""
 
-from mpi4py import MPI
+from mpi4py import MPI  # noqa: F401
 
+import basix
 import dolfinx
 import numpy as np
 import ufl
 from numpy.typing import ArrayLike
 
-from fe_chaindamage._arrays import finite_array
+from fe_chaindamage._arrays import Array, Indices, finite_array
 from fe_chaindamage.errors import InputError, require_positive
-from fe_chaindamage.fem.model.body import Body
-from fe_chaindamage.fem.plugin.jit import assemble_number, compile_form
+from fe_chaindamage.fem.model.body import Body, Region
+from fe_chaindamage.fem.parallel import on_first_rank
+from fe_chaindamage.fem.plugin.jit import compile_expression
 from fe_chaindamage.fem.plugin.quadrature import Sampler
 from fe_chaindamage.fem.solver.fields import total_stress
+from fe_chaindamage.fem.solver.j_patch import Cells, Patch
 
-_PARALLEL = 0.01  # the mean slope, against the crack, that edges in the ring may have
 
-
-def energy_release_rate(body: Body, tip: ArrayLike, radius: float, direction: ArrayLike) -> float:
+def energy_release_rate(
+    body: Body, tip: ArrayLike, radius: float, direction: ArrayLike, symmetric: bool | None = None
+) -> float:
     """G = int (grad(u)^T P - W I) : grad(q e) dV / thickness.
 
     e is the direction of growth. q is 1 within radius / 2 of the tip, and falls to 0 at the radius.
+    Edges, loads and other cracks would add terms, so a ring on which those matter is refused.
     """
     centre, e = finite_array("tip", tip), finite_array("direction", direction)
     if body.kinematics.revolved or centre.shape != (2,) or e.shape != (2,) or not e.any():
         raise InputError("the J-integral needs a plane or extruded body, a tip (x, y) and a direction (x, y)")
-    require_positive("radius", radius)
+    if symmetric not in (None, True, False):
+        raise InputError(f"symmetric must be True or False, not {symmetric!r}")
+    radius = require_positive("radius", radius)
     e = np.r_[e / np.linalg.norm(e), 0.0][: body.dimension]
-    q = dolfinx.fem.Function(dolfinx.fem.functionspace(body.mesh, ("Lagrange", 1)))
-    q.interpolate(lambda x: np.clip(2 - 2 * np.hypot(x[0] - centre[0], x[1] - centre[1]) / radius, 0, 1))
-    if body.largest(q.x.array) < 1:
-        raise InputError(
-            "no vertex lies within half the radius of the tip; enlarge the radius or move the tip"
-        )
-    _require_parallel_edges(body, q, e)
+    loaded = _loaded_nodes(body)
+    own = [_cells_near(body, region, centre, radius, e, loaded) for region in body.regions]
+    ranks = body.comm.gather(own, root=0)
 
-    advance = ufl.as_vector(e.tolist())
-    axes, rate = range(body.dimension), 0.0
-    for region in body.regions:
-        P, slope = total_stress(region), ufl.grad(body.u) * advance
-        work = sum(slope[i] * P[i, j] * q.dx(j) for i in axes for j in axes)
-        work, spread = Sampler(region.points, ufl.as_vector([work, ufl.dot(ufl.grad(q), advance)]))().T
-        rate += region.volumes @ (work - region.stored_energy() * spread)
-    thickness = body.problem.thickness
-    if body.dimension == 3:
-        z = body.node_coordinates[:, 2]
-        thickness = sum(body.comm.allreduce(side.max(initial=-np.inf), op=MPI.MAX) for side in (z, -z))
-    return body.comm.allreduce(float(rate)) / thickness
+    def integrate() -> float:
+        materials = [Cells.joined(parts) for parts in zip(*ranks, strict=True)]
+        patch = Patch(materials, basix.topology(body.mesh.basix_cell())[-2], centre, e)
+        patch.require_clear(radius)
+        return patch.copies(symmetric) * patch.integral(radius) / patch.front_length(radius)
+
+    return on_first_rank(body.comm, integrate)
 
 
-def _require_parallel_edges(body: Body, q: dolfinx.fem.Function, e: np.ndarray) -> None:
-    """Where the ring meets an edge that crosses the direction of growth, the integral lacks a term."""
-    N = ufl.FacetNormal(body.mesh)
-    in_ring, ds = q * (1 - q), ufl.ds(degree=2)
-    crossing = assemble_number(compile_form(abs(ufl.dot(N, ufl.as_vector(e.tolist()))) * in_ring * ds))
-    if crossing > _PARALLEL * assemble_number(compile_form(in_ring * ds)):
-        raise InputError(
-            "the ring between radius / 2 and radius meets an edge that is not parallel to the crack; "
-            "change the radius or the direction"
-        )
+def _loaded_nodes(body: Body) -> Indices:
+    """The geometry's nodes on which a load or a constraint acts."""
+    nodes = []
+    for load in body.problem.loads:
+        dim, entities = load.on.dim, np.asarray(load.on.entities, dtype=np.int32)
+        body.mesh.topology.create_connectivity(dim, body.dimension)
+        body.mesh.topology.create_connectivity(body.dimension, dim)
+        nodes.append(dolfinx.mesh.entities_to_geometry(body.mesh, dim, entities).ravel())
+    return np.concatenate(nodes)
+
+
+def _cells_near(body: Body, region: Region, tip: Array, radius: float, e: Array, loaded: Indices) -> Cells:
+    """This rank's cells with a vertex within the radius. What is compiled holds neither the tip nor e."""
+    mesh, points, d = body.mesh, region.points, body.dimension
+    linear = basix.create_element(basix.ElementFamily.P, mesh.basix_cell(), 1)
+    nodes = mesh.geometry.dofmaps[0][points.cells[: points.owned.stop // points.per_cell], : linear.dim]
+    near = np.flatnonzero((np.linalg.norm(mesh.geometry.x[nodes, :2] - tip, axis=2) < radius).any(axis=1))
+    nodes = nodes[near]
+
+    def at_points(values: Array, *shape: int) -> Array:
+        return values.reshape(len(points.cells), points.per_cell, *shape)[near]
+
+    def at_vertices(field: ufl.core.expr.Expr) -> Array:
+        expression = compile_expression(field, linear.points, body.comm)
+        values = expression.eval(mesh, points.cells[near]) if len(near) else np.empty(0)
+        return values.reshape(len(near), linear.dim, *field.ufl_shape)
+
+    tensors = (total_stress(region), ufl.grad(body.u), ufl.JacobianInverse(mesh))
+    entries = ufl.as_vector([T[i, j] for T in tensors for i in range(d) for j in range(d)])
+    P, grad_u, K = np.moveaxis(at_points(Sampler(points, entries)(), 3, d, d), 2, 0)
+    W, dV = at_points(region.stored_energy()), at_points(region.volumes) / body.problem.thickness
+    # Of each vertex's linear shape function, times the volume: (cells, points, vertices, d).
+    gradients = np.einsum("kpv,cpkj,cp->cpvj", linear.tabulate(1, points.reference)[1:, :, :, 0], K, dV)
+    flux = np.einsum("cpi,cpij->cpj", grad_u @ e, P) - W[:, :, None] * e
+    return Cells(
+        vertices=mesh.geometry.index_map().local_to_global(nodes.ravel()).reshape(nodes.shape),
+        x=mesh.geometry.x[nodes, :d],
+        loaded=np.isin(nodes, loaded),
+        displacement=at_vertices(body.u),
+        slope=at_vertices(ufl.grad(body.u)) @ e,
+        force=np.einsum("cpij,cpvj->cvi", P, gradients),
+        release=np.einsum("cpj,cpvj->cv", flux, gradients),
+        energy=(W * dV).sum(axis=1) / dV.sum(axis=1),
+        damage=at_points(region.law.total_damage).max(axis=1),
+    )
