@@ -52,13 +52,16 @@ class Solver:
         """Displacement, damage and stress at the last converged step. Collective."""
         return self._field_reader.read()
 
-    def energy_release_rate(self, tip: ArrayLike, radius: float, direction: ArrayLike = (1, 0)) -> float:
+    def energy_release_rate(
+        self, tip: ArrayLike, radius: float, direction: ArrayLike = (1, 0), *, symmetric: bool | None = None
+    ) -> float:
         """The J-integral over a ring from radius / 2 to radius about a crack tip (x, y). Collective.
 
-        The ring must lie in one material, clear of the process zone, and the crack faces must be unloaded.
-        In 3D the front runs along z, and the result is its mean.
+        The ring must be clear of the process zone. It is refused where an edge, a load or another material
+        would add to it. In 3D the front runs along z, and the result is its mean. If only one side of a plane
+        of symmetry is meshed, `symmetric=True` gives the whole crack's G, and False that side's share.
         """
-        return energy_release_rate(self.system.body, tip, radius, direction)
+        return energy_release_rate(self.system.body, tip, radius, direction, symmetric)
 
     def steps(self, on_pass: Callable[[], None] = lambda: None) -> Iterator[Step]:
         """Yield each converged step, until the history ends or the body separates. Collective.
