@@ -1,6 +1,12 @@
-"""What the launcher says about this process, against what MPI says."""
+"""The process around the package: its launcher, its signals, and libraries that clash in it."""
 
+import importlib
+import importlib.util
 import os
+import signal
+import sys
+import threading
+from contextlib import suppress
 
 from fe_chaindamage.errors import InputError
 
@@ -34,3 +40,33 @@ def require_one_mpi_world() -> None:
             f"{launched} processes were started, but each believes it is alone: "
             f"the launcher belongs to another MPI; {MPIRUN_REMEDY}"
         )
+
+
+def restore_signal_handlers() -> None:
+    """Undo what PETSc does behind Python's back when it starts: it aborts even on signals that are ignored,
+    such as SIGHUP under nohup and SIGPIPE."""
+    if threading.current_thread() is threading.main_thread():
+        for number in signal.valid_signals():
+            if (handler := signal.getsignal(number)) not in (None, signal.SIG_DFL):
+                signal.signal(number, handler)
+
+
+def load_h5py() -> None:
+    """Import h5py, if it is installed, so that a script can use it beside the DOLFINx wheel.
+
+    That wheel makes the symbols of its own HDF5 global, and an h5py imported later would call those and fail.
+    RTLD_DEEPBIND makes h5py look in its own libraries first.
+    """
+    if "h5py" in sys.modules or not hasattr(os, "RTLD_DEEPBIND"):
+        return
+    if os.environ.get("LD_PRELOAD"):  # it would also pass over a preloaded allocator, and crash
+        return
+    if importlib.util.find_spec("dolfinx_solver") is None:  # other builds share one HDF5 with h5py
+        return
+    flags = sys.getdlopenflags()
+    sys.setdlopenflags(flags | os.RTLD_DEEPBIND)
+    try:
+        with suppress(Exception):  # the package works without it, and `doctor` names the fault
+            importlib.import_module("h5py")
+    finally:
+        sys.setdlopenflags(flags)

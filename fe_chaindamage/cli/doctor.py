@@ -16,7 +16,7 @@ from pathlib import Path
 import numpy as np
 
 from fe_chaindamage import __version__
-from fe_chaindamage.environment import MPIRUN_REMEDY, launched_processes, require_one_mpi_world
+from fe_chaindamage.environment import MPIRUN_REMEDY, launched_processes, load_h5py, require_one_mpi_world
 from fe_chaindamage.errors import ChainDamageError
 
 _DOLFINX_SERIES = "0.11"
@@ -49,6 +49,7 @@ def main(arguments: argparse.Namespace) -> int:
             "dolfinx": _dolfinx,
             "PETSc": _petsc,
             "gmsh": _gmsh,
+            "HDF5": _hdf5,
             "C compiler": _compiler,
             "form cache": _cache,
         }
@@ -140,6 +141,17 @@ def _gmsh() -> str:
             f"on Debian or Ubuntu, run `apt-get install {_GMSH_PACKAGES}`"
         ) from None
     return str(gmsh.__version__)
+
+
+def _hdf5() -> str:
+    if importlib.util.find_spec("h5py") is None:
+        return "meshes in MED, or in XDMF with HDF5 data, need `pip install h5py`"
+    load_h5py()
+    try:
+        import h5py
+    except (*_LOAD_ERRORS, ValueError) as error:
+        return f"h5py does not load after DOLFINx ({error}); in your scripts, import h5py first"
+    return f"{h5py.version.hdf5_version} in h5py; import h5py before dolfinx, or after fe_chaindamage.studies"
 
 
 def _compiler() -> str:

@@ -1,5 +1,6 @@
 """Specimens, built in or read from users' mesh files."""
 
+from fe_chaindamage.environment import load_h5py
 from fe_chaindamage.meshing.reading import read_mesh
 from fe_chaindamage.meshing.shapes import (
     SPECIMENS,
@@ -11,6 +12,8 @@ from fe_chaindamage.meshing.shapes import (
     rectangle,
 )
 from fe_chaindamage.meshing.specimen import Specimen
+
+load_h5py()
 
 __all__ = [
     "SPECIMENS",

@@ -1,7 +1,5 @@
 """A quiet gmsh session, and the record of the mesh that it holds."""
 
-import signal
-import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -9,6 +7,7 @@ import gmsh
 import numpy as np
 
 from fe_chaindamage._arrays import Array, Indices
+from fe_chaindamage.environment import restore_signal_handlers
 from fe_chaindamage.errors import InputError
 from fe_chaindamage.meshing.record import (
     DIMENSION,
@@ -40,7 +39,7 @@ def session(options: dict[str, float]) -> Iterator[None]:
     borrowed = gmsh.isInitialized()
     if not borrowed:
         gmsh.initialize(readConfigFiles=False, interruptible=False)
-        _restore_signal_handlers()
+        restore_signal_handlers()  # gmsh has a PETSc of its own
     options = _OPTIONS | options
     before = {name: gmsh.option.getNumber(name) for name in options}
     current = gmsh.model.getCurrent()
@@ -61,14 +60,6 @@ def session(options: dict[str, float]) -> Iterator[None]:
                 gmsh.option.setNumber(name, value)
         else:
             gmsh.finalize()
-
-
-def _restore_signal_handlers() -> None:
-    """The PETSc inside gmsh resets handlers behind Python's back when it starts."""
-    if threading.current_thread() is threading.main_thread():
-        for number in signal.valid_signals():
-            if (handler := signal.getsignal(number)) not in (None, signal.SIG_DFL):
-                signal.signal(number, handler)
 
 
 class Nodes:
