@@ -6,14 +6,16 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from fe_chaindamage.errors import InputError
+from fe_chaindamage.meshing.abaqus_keywords import FLAGS, whole_keyword, whole_parameter
 from fe_chaindamage.meshing.text import mesh_text
 
 _FIELD = re.compile(r'(?:"[^"]*"|[^,])*')
+_LISTS = ("node", "element", "nset", "elset")
 
 
 @dataclass(frozen=True)
 class Card:
-    """A keyword and its parameters' names, in lower case without spaces, and its data lines' fields."""
+    """A keyword and its parameters' names, whole, in lower case without spaces, and its rows of data."""
 
     keyword: str
     parameters: dict[str, str]
@@ -52,15 +54,15 @@ def _read(path: Path, cards: list[Card], parents: tuple[Path, ...]) -> None:
         fields = _fields(line)
         if not line.startswith("*"):
             if cards and fields:
-                cards[-1].rows.append((where, [word.strip('"') for word in fields]))
+                cards[-1].rows.append((where, fields))
             continue
-        pairs = (word.partition("=") for word in fields[1:])
-        card = Card(
-            _key(fields[0][1:]), {_key(name): value.strip().strip('"') for name, _, value in pairs}, where
-        )
-        if card.keyword != "include":
+        keyword = whole_keyword(_key(fields[0][1:]), where)
+        pairs = (word.partition("=") for word in fields[1:] if word)
+        parameters = {whole_parameter(keyword, _key(n), where): v.strip().strip('"') for n, _, v in pairs}
+        card = Card(keyword, parameters, where)
+        if keyword != "include":
             cards.append(card)
-        if card.keyword == "include" or (card.keyword in ("node", "element") and "input" in card.parameters):
+        if keyword == "include" or (keyword in _LISTS and "input" in parameters):
             other = (parents[0].parent if parents else path.parent) / card.required("input").replace(
                 "\\", "/"
             )
@@ -71,12 +73,7 @@ def _read(path: Path, cards: list[Card], parents: tuple[Path, ...]) -> None:
             _read(other, cards, (*parents, path.resolve()))
     # Nothing closes a list of numbers, so a cut inside its last one would pass for another node.
     last = text.rpartition("\n")[2].strip()
-    if (
-        last
-        and not last.startswith("*")
-        and cards
-        and cards[-1].keyword in ("node", "element", "nset", "elset")
-    ):
+    if last and not last.startswith("*") and cards and cards[-1].keyword in _LISTS:
         raise InputError(
             f"{path.name if parents else 'it'} ends within a data line, so it may be truncated;"
             " export it again or, if it is whole, add a line break at its end"
@@ -90,8 +87,7 @@ def _lines(text: str) -> Iterator[tuple[int, str]]:
     for number, line in lines:
         if not line or line.startswith("**"):
             continue
-        continues = "=" in line or _key(line).rstrip(",") in ("generate", "internal", "unsorted")
-        if held and held[1].startswith("*") and held[1].endswith(",") and continues and line[0] != "*":
+        if held and held[1].startswith("*") and held[1].endswith(",") and _holds_parameters(line):
             held = (held[0], held[1] + line)
             continue
         if held:
@@ -99,6 +95,11 @@ def _lines(text: str) -> Iterator[tuple[int, str]]:
         held = (number, line)
     if held:
         yield held
+
+
+def _holds_parameters(line: str) -> bool:
+    flags = (any(flag.startswith(_key(word)) for flag in FLAGS) for word in line.split(",") if word.strip())
+    return not line.startswith("*") and ("=" in line or all(flags))
 
 
 def _fields(line: str) -> list[str]:

@@ -1,7 +1,7 @@
 """The nodes, elements, sets and instances that the cards of an Abaqus input file define."""
 
 import copy
-import re
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -9,25 +9,11 @@ from scipy.spatial.transform import Rotation
 
 from fe_chaindamage.errors import InputError
 from fe_chaindamage.meshing.abaqus_cards import Card, numbers
-from fe_chaindamage.meshing.record import MAX_CELLS, SUPPORTED, require_cell_count
+from fe_chaindamage.meshing.abaqus_elements import Element, read_elements
+from fe_chaindamage.meshing.abaqus_keywords import GENERATORS, spelled_out
+from fe_chaindamage.meshing.record import MAX_CELLS, require_cell_count
 
-_PLANE = r"(?:CPS|CPEG?|CG?AX|DC2D|DCAX|M3D|R3D|SFM3D|S|STRI)"
-# A pattern for the start of the type's name, the cell, and its number of nodes.
-_ELEMENTS = [
-    (r"D?C3D4", "tetrahedron", 4),
-    (r"D?C3D10", "tetrahedron", 10),
-    (r"D?C3D8", "hexahedron", 8),
-    (r"D?C3D20", "hexahedron", 20),
-    (_PLANE + "3", "triangle", 3),
-    (_PLANE + "6", "triangle", 6),
-    (_PLANE + "4", "quadrilateral", 4),
-    (_PLANE + "8", "quadrilateral", 8),
-    (_PLANE + "9", "quadrilateral", 9),
-    (r"T[23]D2|B[23][13]|R2D2|RAX2", "interval", 2),
-    (r"T[23]D3|B[23]2", "interval", 3),
-    (r"MASS|ROTARYI", "point", 1),
-]
-_GENERATORS = ("ngen", "nfill", "ncopy", "nmap", "elgen", "elcopy")
+FREE_FACES = "free"  # what a surface takes of an element when it names no face
 
 
 @dataclass
@@ -37,6 +23,7 @@ class Members:
     name: str
     items: list[tuple[str, int, str]] = field(default_factory=list)
     internal: bool = False
+    fault: str = ""
 
 
 @dataclass
@@ -45,8 +32,9 @@ class Scope:
 
     name: str = ""
     nodes: dict[int, list[float]] = field(default_factory=dict)
-    elements: dict[int, tuple[str, list[int]]] = field(default_factory=dict)
+    elements: dict[int, Element] = field(default_factory=dict)
     sets: dict[tuple[str, str], Members] = field(default_factory=dict)
+    moved: set[int] = field(default_factory=set)  # nodes that a later line put elsewhere
 
     def members(self, keyword: str, name: str) -> Members:
         return self.sets.setdefault((keyword, name.strip().lower()), Members(name))
@@ -56,6 +44,7 @@ def read_scopes(cards: list[Card]) -> dict[str, Scope]:
     """The instances by lower-case name, and under "" whatever is defined outside them."""
     scopes, parts = {"": Scope()}, dict[str, Scope]()
     scope, opened = scopes[""], list[Card]()
+    user_types: dict[str, Card] = {}
     for card in cards:
         if card.keyword in ("part", "assembly", "instance"):
             opened.append(card)
@@ -66,9 +55,8 @@ def read_scopes(cards: list[Card]) -> dict[str, Scope]:
                 raise InputError(f'{card.where}: the part "{card.required("part")}" is not defined')
             part = parts[card.required("part").lower()]
             require_cell_count(len(part.elements) + sum(len(other.elements) for other in scopes.values()))
-            scope = Scope(
-                card.required("name"), dict(part.nodes), dict(part.elements), copy.deepcopy(part.sets)
-            )
+            copies = dict(part.nodes), dict(part.elements), copy.deepcopy(part.sets), set(part.moved)
+            scope = Scope(card.required("name"), *copies)
             scopes[scope.name.lower()] = scope
         elif card.keyword in ("endpart", "endassembly", "endinstance"):
             if not opened or opened[-1].keyword != card.keyword[3:]:
@@ -79,10 +67,12 @@ def read_scopes(cards: list[Card]) -> dict[str, Scope]:
         elif card.keyword == "node":
             _nodes(scope, card)
         elif card.keyword == "element":
-            _elements(scope, card)
+            _elements(scope, card, user_types)
+        elif card.keyword == "userelement":
+            user_types[card.required("type").upper()] = card
         elif card.keyword in ("nset", "elset", "surface"):
             _set(scopes, scope, card)
-        elif card.keyword in _GENERATORS or (card.keyword == "system" and card.rows):
+        elif card.keyword in GENERATORS or (card.keyword == "system" and card.rows):
             raise InputError(f"{card.where}: *{card.keyword} is not supported; list every node and element")
     if opened:
         raise InputError(
@@ -98,68 +88,45 @@ def read_scopes(cards: list[Card]) -> dict[str, Scope]:
 
 
 def _nodes(scope: Scope, card: Card) -> None:
-    if card.parameters.get("system", "R").upper() != "R":
+    if not card.parameters.get("system", "R").upper().startswith("R"):
         raise InputError(f"{card.where}: only Cartesian coordinates are supported; export without system=")
     for where, fields in card.rows:
         (label,) = numbers(int, where, fields[:1])
         x = [*numbers(float, where, fields[1:4]), 0.0, 0.0, 0.0][:3]
         if len(fields) < 3:
             raise InputError(f"{where}: node {label} needs at least two coordinates")
-        if scope.nodes.setdefault(label, x) != x:
-            raise InputError(f"{where}: node {label} is defined twice; renumber the nodes")
+        if scope.nodes.get(label, x) != x:
+            scope.moved.add(label)
+        scope.nodes[label] = x
         if "nset" in card.parameters:
             scope.members("nset", card.required("nset")).items.append(("", label, ""))
 
 
-def _elements(scope: Scope, card: Card) -> None:
-    kind = card.required("type").upper()
-    known = [(cell, size) for pattern, cell, size in _ELEMENTS if re.match(pattern, kind)]
-    if not known:
-        raise InputError(f"{card.where}: elements of type {kind} are not supported; remesh with {SUPPORTED}")
-    cell, size = known[0]
-    values: list[int] = []
-    for where, fields in card.rows:  # a long element goes on over several lines
-        values += numbers(int, where, fields)
-        if len(values) > size + 1:
-            break
-        if len(values) == size + 1:
-            label, *nodes = values
-            element = (cell, [nodes[0], nodes[-1]] if cell == "interval" else nodes)
-            if scope.elements.setdefault(label, element) != element:
-                raise InputError(f"{where}: element {label} is defined twice; renumber the elements")
-            if "elset" in card.parameters:
-                scope.members("elset", card.required("elset")).items.append(("", label, ""))
-            values = []
-    if values:
-        raise InputError(
-            f"{where}: element {values[0]} does not have the {size} nodes of a {kind}; is it truncated?"
-        )
+def _elements(scope: Scope, card: Card, user_types: dict[str, Card]) -> None:
+    for where, label, element in read_elements(card, user_types):
+        if scope.elements.setdefault(label, element)[:2] != element[:2]:
+            raise InputError(f"{where}: element {label} is defined twice; renumber the elements")
+        if "elset" in card.parameters:
+            scope.members("elset", card.required("elset")).items.append(("", label, ""))
 
 
 def _set(scopes: dict[str, Scope], scope: Scope, card: Card) -> None:
     def lookup(keyword: str, word: str, where: str) -> list[tuple[str, int, str]]:
-        """What a label or a set's name stands for. Either may have its instance in front."""
-        owner, name = card.parameters.get("instance", "").lower(), word.strip().lower()
-        prefix, _, rest = name.partition(".")
-        if not owner and rest and prefix in scopes:
-            owner, name = prefix, rest
+        """What a label or a set's name stands for. Either may have its instance in front, and quotes."""
+        owner, name = card.parameters.get("instance", "").lower(), word.replace('"', "").strip().lower()
+        if not owner and (keyword, name) not in scope.sets:
+            owner, name = _split_instance(scopes, name)
         if owner not in scopes:
             raise InputError(f'{where}: the instance "{card.parameters["instance"]}" is not defined')
-        if name.isdecimal():
-            return [(owner, int(name), "")]
         found = (scopes[owner] if owner else scope).sets.get((keyword, name))
+        if name.isdecimal() and not (found and word.endswith('"')):
+            return [(owner, int(name), "")]
         if found is None:
             raise InputError(f'{where}: "{word[:60]}" is neither a label nor an earlier *{keyword}')
-        return [(inner or owner, label, "") for inner, label, _ in found.items]
+        return [(inner or owner, label, face) for inner, label, face in found.items]
 
     if card.keyword == "surface":
-        kind = card.parameters.get("type", "element").lower()
-        if kind in ("element", "node") and not card.parameters.keys() & {"combine", "crop"}:
-            items = scope.members("surface", card.required("name")).items
-            for where, (word, *rest) in card.rows:
-                face = "node" if kind == "node" else "".join(rest[:1]).upper() or "free"
-                found = lookup("nset" if kind == "node" else "elset", word, where)
-                items += [(owner, label, face) for owner, label, _ in found]
+        _surface(scope.members("surface", card.required("name")), card, lookup)
         return
     members = scope.members(card.keyword, card.required(card.keyword))
     members.internal = "internal" in card.parameters
@@ -168,7 +135,7 @@ def _set(scopes: dict[str, Scope], scope: Scope, card: Card) -> None:
             elements = (scopes[owner] if owner else scope).elements
             if label not in elements:
                 raise InputError(f"{card.where}: element {label} is not defined")
-            members.items += [(owner, node, "") for node in elements[label][1]]
+            members.items += [(owner, node, "") for node in elements[label].nodes]
     for where, fields in card.rows:
         if "generate" in card.parameters:
             first, last, step = [*numbers(int, where, fields), 0, 0][:3]
@@ -181,6 +148,28 @@ def _set(scopes: dict[str, Scope], scope: Scope, card: Card) -> None:
             members.items += [(owner, label, "") for label in labels]
         else:
             members.items += [item for word in fields if word for item in lookup(card.keyword, word, where)]
+
+
+def _split_instance(scopes: dict[str, Scope], name: str) -> tuple[str, str]:
+    """The instance and the rest of "instance.name" or "assembly.instance.name"."""
+    for text in (name, name.partition(".")[2]):
+        for owner in sorted(filter(None, scopes), key=len, reverse=True):
+            if text.startswith(f"{owner}."):
+                return owner, text[len(owner) + 1 :]
+    return "", name
+
+
+def _surface(
+    members: Members, card: Card, lookup: Callable[[str, str, str], list[tuple[str, int, str]]]
+) -> None:
+    kind = spelled_out(card.parameters.get("type", "element").lower(), ("element", "node"), card.where)
+    if card.parameters.keys() & {"combine", "crop"} or kind not in ("element", "node"):
+        members.fault = "it is analytical, combined or cropped; list its faces or nodes"
+        return
+    for where, (word, *rest) in card.rows:
+        face = "node" if kind == "node" else "".join(rest[:1]).upper() or FREE_FACES
+        found = lookup("nset" if kind == "node" else "elset", word, where)
+        members.items += [(owner, label, face) for owner, label, _ in found]
 
 
 def _position(scope: Scope, card: Card) -> None:

@@ -68,7 +68,13 @@ def clean(record: Record) -> Record:
             return unusable(group, f"its node at {where} belongs to no cell; use nodes of the body")
         return (spanned if group.kind == "nodes" else checked)(x, block, replace(group, members=members))
 
-    return Record(x, [block], [renumbered(group) for group in record.groups])
+    return Record(x, [block], [renumbered(group) for group in record.groups], record.notes)
+
+
+def require_usable_cells(record: Record) -> None:
+    """The first checks of `clean`, for work on the record that comes before it."""
+    _require_one_family(record.blocks)
+    _flattened(record)
 
 
 def _require_one_family(blocks: list[Block]) -> None:

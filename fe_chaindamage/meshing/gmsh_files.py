@@ -1,8 +1,10 @@
 """gmsh's own formats, read by gmsh."""
 
 import re
+import shutil
 import sys
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 import gmsh
@@ -54,13 +56,42 @@ def read_msh(path: Path) -> Record:
         except Exception as error:
             cause = str(error).replace(str(copy), path.name)
             raise InputError(f"is damaged (gmsh reports: {cause}); export it again") from None
-        if not swapped:
-            return model_record(_physical_groups())
-        groups: dict[tuple[int, int], list[int]] = {}
-        for dim, tag in gmsh.model.getEntities():
-            if tag and len(gmsh.model.mesh.getElementTypes(dim, tag)):
-                groups.setdefault((dim, abs(tag)), []).append(tag)
-        return model_record(groups)
+        _require_all_partitions(path)
+        return model_record(_swapped_groups() if swapped else _physical_groups())
+
+
+def _swapped_groups() -> dict[tuple[int, int], list[int]]:
+    """Each entity is a group. In a partitioned file it is the parent of its pieces, and of their seams."""
+    groups: dict[tuple[int, int], list[int]] = {}
+    for dim, tag in gmsh.model.getEntities():
+        parent_dim, parent = gmsh.model.getParent(dim, tag)
+        number = tag if parent_dim < 0 else parent if parent_dim == dim else 0
+        if number and _is_meshed(dim, tag) and not _is_ghost(dim, tag):
+            groups.setdefault((dim, abs(number)), []).append(tag)
+    return groups
+
+
+def _require_all_partitions(path: Path) -> None:
+    """gmsh can save each partition to a file of its own, name_1.msh and so on."""
+    dim, count = meshed_dimension(), gmsh.model.getNumberOfPartitions()
+    pieces = [
+        tag for _, tag in gmsh.model.getEntities(dim) if _is_meshed(dim, tag) and not _is_ghost(dim, tag)
+    ]
+    present = {int(number) for tag in pieces for number in gmsh.model.getPartitions(dim, tag)}
+    # MSH 2 does not state how many partitions there are.
+    second = path.with_stem(path.stem.removesuffix("_1") + "_2")
+    if len(present) == 1 and (count > 1 or (path.stem.endswith("_1") and second.exists())):
+        raise InputError(
+            f"holds only partition {present.pop()} of a mesh; save it with Mesh.PartitionSplitMeshFiles = 0"
+        )
+
+
+def _is_meshed(dim: int, entity: int) -> bool:
+    return len(gmsh.model.mesh.getElementTypes(dim, entity)) > 0
+
+
+def _is_ghost(dim: int, entity: int) -> bool:
+    return gmsh.model.getType(dim, entity).startswith("Ghost")
 
 
 def _require_whole(content: bytes) -> None:
@@ -95,20 +126,40 @@ def _stated_count(content: bytes, section: bytes, version: float, binary: bool) 
 
 
 def read_geo(path: Path) -> Record:
-    with tempfile.TemporaryDirectory() as folder, session({}):
+    """The mesh that gmsh would save after running the script."""
+    with tempfile.TemporaryDirectory() as folder, session({"Mesh.ScalingFactor": 1, "Mesh.SaveAll": 0}):
         _run(_legible(path, Path(folder)))
         dim = gmsh.model.getDimension()
-        if meshed_dimension() < dim:  # a script may make its own mesh, and open a crack in it
+        # A script may make its own mesh, and open a crack in it.
+        if meshed_dimension() < dim or _unmeshed(dim):
             gmsh.model.mesh.generate(dim)
-        groups = _physical_groups()
-        # As when gmsh saves a mesh: where the body is a physical group, the rest is scaffolding.
-        top = max((d for d, _ in groups), default=0)
-        if top == dim and not gmsh.option.getNumber("Mesh.SaveAll"):
-            body = {entity for (d, _), entities in groups.items() if d == dim for entity in entities}
-            for _, entity in gmsh.model.getEntities(dim):
-                if entity not in body:
-                    gmsh.model.mesh.removeElements(dim, entity)
-        return model_record(groups)
+        kind, notes = "volume" if dim == 3 else "surface", []
+        if empty := _unmeshed(dim):
+            notes.append(f"gmsh made no cells in {kind} {', '.join(map(str, empty))}")
+        scaffolding = sorted({tag for _, tag in gmsh.model.getEntities(dim)} - _saved(dim))
+        if dropped := [tag for tag in scaffolding if _is_meshed(dim, tag) and not _is_ghost(dim, tag)]:
+            notes.append(f"left out, as in no physical group: {kind} {', '.join(map(str, dropped))}")
+        for tag in dropped:
+            gmsh.model.mesh.removeElements(dim, tag)
+        record = model_record(_physical_groups())
+        return replace(
+            record, points=record.points * gmsh.option.getNumber("Mesh.ScalingFactor"), notes=notes
+        )
+
+
+def _saved(dim: int) -> set[int]:
+    """The entities of the body. Where that is a physical group, gmsh saves no others."""
+    body = {entity for (d, _), entities in _physical_groups().items() if d == dim for entity in entities}
+    if body and not gmsh.option.getNumber("Mesh.SaveAll"):
+        return body
+    return {tag for _, tag in gmsh.model.getEntities(dim)}
+
+
+def _unmeshed(dim: int) -> list[int]:
+    if dim < 2:
+        return []
+    partitioned = {gmsh.model.getParent(*entity) for entity in gmsh.model.getEntities(dim)}
+    return sorted(tag for tag in _saved(dim) if not _is_meshed(dim, tag) and (dim, tag) not in partitioned)
 
 
 def _legible(path: Path, scratch: Path) -> Path:
@@ -132,6 +183,8 @@ def _legible(path: Path, scratch: Path) -> Path:
         )
     copy = scratch / path.name
     copy.write_bytes(f"{text}\n".encode())
+    if (options := path.with_name(f"{path.name}.opt")).is_file():  # gmsh runs this too
+        shutil.copy(options, scratch)
     return copy
 
 

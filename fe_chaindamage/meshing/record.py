@@ -1,5 +1,6 @@
 """The plain arrays that every reader gives, and the reference cells that they refer to."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -51,11 +52,15 @@ class Group:
 
 @dataclass(frozen=True, eq=False)
 class Record:
-    """A whole mesh on one rank. After cleaning it has one block, and no group of kind "nodes"."""
+    """A whole mesh on one rank. After cleaning it has one block, and no group of kind "nodes".
+
+    `notes` tell the user what the file holds that the mesh does not.
+    """
 
     points: Array
     blocks: list[Block]
     groups: list[Group]
+    notes: Sequence[str] = ()
 
 
 def require_cell_count(count: float, remedy: str = "coarsen the mesh") -> None:

@@ -21,13 +21,20 @@ class Specimen:
     """A DOLFINx `mesh` and its named `groups`, as made by `read_mesh` or by a built-in shape.
 
     `mesh.topology.original_cell_index`, and the order of each cell's vertices, are the same on any number of
-    ranks. Names match regardless of letter case and surrounding spaces.
+    ranks. Names match regardless of letter case and surrounding spaces. `notes` say what a file holds that
+    the mesh does not.
     """
 
     def __init__(
-        self, mesh: dolfinx.mesh.Mesh, groups: Sequence[Group], sides: Sequence[Group], source: str
+        self,
+        mesh: dolfinx.mesh.Mesh,
+        groups: Sequence[Group],
+        sides: Sequence[Group],
+        source: str,
+        notes: Sequence[str] = (),
     ) -> None:
         self.mesh = mesh
+        self.notes = tuple(notes)
         self._groups = groups
         self._sides = sides
         self._source = source
@@ -80,7 +87,8 @@ class Specimen:
                 role, unit = "boundary", "facets" if d == dim - 1 else ("vertices", "edges")[d]
             size = f"unusable: {group.fault}" if group.fault else f"{unit}: {len(group.members)}"
             lines.append(f"  {_label(group):{width}}  {role:8}  {size}")
-        return "\n".join([*lines, f"box sides {', '.join(side.name for side in self._sides)}"])
+        lines.append(f"box sides {', '.join(side.name for side in self._sides)}")
+        return "\n".join([*lines, *(f"note      {note}" for note in self.notes)])
 
     def _find(self, role: str, name: str | int) -> Group:
         own = [group for group in self._groups if (group.kind == "cells") == (role == "region")]
@@ -97,7 +105,9 @@ class Specimen:
         group = found[0]
         if len(found) > 1:
             choices = " and ".join(f'"{_label(other)}"' for other in found)
-            raise InputError(f'{role} "{name}" is ambiguous in {self._source}: it fits {choices}; rename one')
+            distinct = len({other.name for other in found}) == len(found)
+            remedy = f'write a name in full, as "{group.name}"' if distinct else "rename one"
+            raise InputError(f'{role} "{name}" is ambiguous in {self._source}: it fits {choices}; {remedy}')
         if group.fault:
             raise InputError(f'{role} "{group.name}" of {self._source} cannot be used: {group.fault}')
         return group
@@ -160,11 +170,12 @@ def distribute(comm: MPI.Comm, source: str, make: Callable[[], Record]) -> Speci
                 points.shape[1],
                 record.groups,
                 box_sides(points, block),
+                record.notes,
             )
-    cell, order, dim, groups, sides = comm.bcast(description, root=0)
+    cell, order, dim, groups, sides, notes = comm.bcast(description, root=0)
     element = basix.ufl.element("Lagrange", cell, order, shape=(dim,))
     if comm.rank == 0:
         nodes = block.nodes
     else:
         points, nodes = np.empty((0, dim)), np.empty((0, element.basix_element.dim), dtype=np.int64)
-    return Specimen(dolfinx.mesh.create_mesh(comm, nodes, element, points), groups, sides, source)
+    return Specimen(dolfinx.mesh.create_mesh(comm, nodes, element, points), groups, sides, source, notes)

@@ -1,5 +1,8 @@
 """The text of a mesh file."""
 
+from xml.etree import ElementTree
+
+from fe_chaindamage.errors import InputError
 from fe_chaindamage.formats.text_file import decode
 
 
@@ -9,3 +12,10 @@ def mesh_text(content: bytes) -> str:
         return decode(content)
     except UnicodeError:
         return decode(content.decode("cp1252", errors="replace").encode())
+
+
+def xml_root(content: bytes) -> ElementTree.Element:
+    try:
+        return ElementTree.fromstring(mesh_text(content).strip())
+    except ElementTree.ParseError as error:
+        raise InputError(f"is truncated, or is not XML ({error}); export it again") from None

@@ -2,30 +2,25 @@
 
 import io
 import math
-import subprocess
-import sys
 from collections import defaultdict
 from pathlib import Path
-from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from fe_chaindamage._arrays import Indices
+from fe_chaindamage._arrays import Array, Indices
 from fe_chaindamage.errors import InputError
 from fe_chaindamage.meshing import hdf5
 from fe_chaindamage.meshing.record import (
-    DIMENSION,
     MAX_CELLS,
     SUPPORTED,
     Block,
-    Group,
     Record,
-    entity_group,
     from_vtk,
     require_cell_count,
 )
-from fe_chaindamage.meshing.text import mesh_text
+from fe_chaindamage.meshing.tagged import Piece, tagged_record
+from fe_chaindamage.meshing.text import xml_root
 
 # By XDMF's name: its code in a mixed topology, the cell, and the number of nodes.
 _TYPES = {
@@ -48,73 +43,49 @@ _SHORT_NAMES = {"tri": "triangle", "quad": "quadrilateral", "tet": "tetrahedron"
 _MAX_VALUES = 27 * MAX_CELLS
 
 
-def read_xdmf(path: Path) -> Record:
+def read_xdmf(path: Path, points: Array | None = None) -> Record:
+    """`points` serve a file of tags that has none of its own."""
+    root = xml_root(path.read_bytes())
     try:
-        root = ElementTree.fromstring(mesh_text(path.read_bytes()).strip())
-    except ElementTree.ParseError as error:
-        raise InputError(f"is truncated, or is not XML ({error}); export it again") from None
-    try:
-        return _record(root, path.parent)
+        return _record(root, path.parent, points)
     except InputError:
         raise
     except (ValueError, IndexError) as error:
         raise InputError(f"its arrays do not fit their description ({error}); export it again") from None
 
 
-def _record(root: Element, folder: Path) -> Record:
+def _record(root: Element, folder: Path, points: Array | None) -> Record:
     grids = [grid for grid in root.iter("Grid") if grid.find("Topology/DataItem") is not None]
     geometries = [
         g for grid in grids for g in grid.findall("Geometry[DataItem]") if "Reference" not in g.attrib
     ]
-    if not geometries:
+    if not grids or (not geometries and points is None):
         raise InputError("has no grid with a topology and a geometry; export the mesh as XDMF")
     for topology in root.iter("Topology"):
         require_cell_count(int(topology.get("NumberOfElements", 0)))
     holders = geometries + [e for grid in grids for e in (*grid.findall("Topology"), *_tags(grid))]
     data = _arrays(holders, folder)
+    if geometries or points is None:
+        points = _points(geometries, data)
+    # A grid of cell tags repeats cells of the mesh. Cleaning removes the repeats and keeps their groups.
+    pieces: list[Piece] = []
+    for grid in grids:
+        parts = [part for t in grid.findall("Topology") for part in _blocks(t, data[t])]
+        count = sum(len(rows) for _, rows in parts)
+        arrays = {attribute.get("Name", ""): data[attribute].ravel() for attribute in _tags(grid)}
+        # The other arrays are fields.
+        tags = {title: v for title, v in arrays.items() if len(v) == count and (v % 1 == 0).all()}
+        pieces += [(block, {title: v[rows] for title, v in tags.items()}) for block, rows in parts]
+    return tagged_record(points, pieces)
+
+
+def _points(geometries: list[Element], data: dict[Element, np.ndarray]) -> Array:
     layout = geometries[0].get("GeometryType", geometries[0].get("Type", "XYZ")).upper()
     if layout not in ("XY", "XYZ"):
         raise InputError(f"has a geometry of type {layout}; export it with XY or XYZ coordinates")
     if any(not np.array_equal(data[other], data[geometries[0]]) for other in geometries[1:]):
         raise InputError("holds several meshes; write the one you want to a file of its own")
-    points = data[geometries[0]].reshape(-1, len(layout)).astype(float)
-
-    pieces = [
-        (grid, *piece) for grid in grids for t in grid.findall("Topology") for piece in _blocks(t, data[t])
-    ]
-    if any(block.nodes.min() < 0 or block.nodes.max() >= len(points) for _, block, _ in pieces):
-        raise InputError("a cell refers to a node that does not exist; export the mesh again")
-    top = max([2, *(DIMENSION[block.cell] for _, block, _ in pieces)])
-    # A grid of cell tags repeats cells of the mesh. Cleaning removes the repeats and keeps their groups.
-    blocks: list[Block] = []
-    cells: dict[tuple[int, str, int], list[Indices]] = defaultdict(list)
-    entities: dict[tuple[int, str, int], list[Block]] = defaultdict(list)
-    for grid, block, rows in pieces:
-        dim, start = DIMENSION[block.cell], sum(len(earlier.nodes) for earlier in blocks)
-        if dim == top:
-            blocks.append(block)
-        for attribute in _tags(grid):
-            values = data[attribute].ravel()
-            if len(values) != sum(len(r) for g, _, r in pieces if g is grid) or (values % 1 != 0).any():
-                continue  # a field, not tags
-            for value in np.unique(values[rows]):
-                key, chosen = (dim, attribute.get("Name", ""), int(value)), values[rows] == value
-                if dim == top:
-                    cells[key].append(start + np.flatnonzero(chosen))
-                else:
-                    entities[key].append(Block(block.cell, block.nodes[chosen]))
-
-    titles = {(dim, title) for dim, title, _ in (*cells, *entities)}
-    groups = []
-    for key in (*entities, *cells):
-        dim, title, tag = key
-        alone = sum(d == dim for d, _ in titles) == 1
-        name, number = (str(tag), tag) if alone else (f"{title}:{tag}", None)
-        if dim == top:
-            groups.append(Group(name, "cells", np.concatenate(cells[key]), number))
-        else:
-            groups.append(entity_group(name, entities[key], number))
-    return Record(points, blocks, groups)
+    return data[geometries[0]].reshape(-1, len(layout)).astype(float)
 
 
 def _tags(grid: Element) -> list[Element]:
@@ -177,11 +148,6 @@ def _arrays(holders: list[Element], folder: Path) -> dict[Element, np.ndarray]:
             raise InputError(f"stores arrays in the format {form}; export it with HDF5 or XML data")
     if stored:
         words = [word for pair in stored.values() for word in pair]
-        # -P keeps this package's folder off the script's import path.
-        command = [sys.executable, "-P", hdf5.__file__, str(_MAX_VALUES), *words]
-        done = subprocess.run(command, capture_output=True, stdin=subprocess.DEVNULL)
-        if done.returncode:
-            raise InputError(done.stderr.decode(errors="replace").strip().rpartition("\n")[2])
-        stream = io.BytesIO(done.stdout)
+        stream = io.BytesIO(hdf5.run("arrays", str(_MAX_VALUES), *words))
         arrays |= {holder: np.load(stream) for holder in stored}
     return arrays

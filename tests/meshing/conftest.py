@@ -2,6 +2,7 @@ from mpi4py import MPI  # noqa: F401  (loads the MPI library for DOLFINx)
 
 import basix
 import dolfinx
+import gmsh
 import numpy as np
 import pytest
 
@@ -45,5 +46,27 @@ def write(tmp_path):
     def save(name, content):
         (folder / name).write_bytes(content.encode() if isinstance(content, str) else content)
         return folder / name
+
+    return save
+
+
+@pytest.fixture
+def saved(write):
+    """Let gmsh mesh a script and save it, in the format of the name."""
+
+    def save(script, name="body.msh", generate=True, **options):
+        path = write("source.geo", script)
+        gmsh.initialize(interruptible=False)
+        try:
+            gmsh.option.setNumber("General.Terminal", 0)
+            gmsh.open(str(path))
+            for option, value in options.items():
+                gmsh.option.setNumber(f"Mesh.{option}", value)
+            if generate:
+                gmsh.model.mesh.generate(3)
+            gmsh.write(str(path.with_name(name)))
+        finally:
+            gmsh.finalize()
+        return path.with_name(name)
 
     return save

@@ -1,6 +1,5 @@
 import math
 
-import gmsh
 import numpy as np
 import pytest
 
@@ -31,25 +30,6 @@ v[] = Extrude {0, 0, 1} { Surface{s[1]}; Layers{2}; RECOMBINE };
 Physical Volume("ring") = {v[1]}; Physical Surface("lid") = {v[0]}; Physical Curve("spoke") = {1};
 Mesh.ElementOrder = 2; Mesh.SecondOrderIncomplete = 1;
 """
-
-
-@pytest.fixture
-def saved(write):
-    def save(script, name="body.msh", **options):
-        path = write("source.geo", script)
-        gmsh.initialize(interruptible=False)
-        try:
-            gmsh.option.setNumber("General.Terminal", 0)
-            gmsh.open(str(path))
-            for option, value in options.items():
-                gmsh.option.setNumber(f"Mesh.{option}", value)
-            gmsh.model.mesh.generate(3)
-            gmsh.write(str(path.with_name(name)))
-        finally:
-            gmsh.finalize()
-        return path.with_name(name)
-
-    return save
 
 
 def msh(points, elements):
@@ -206,3 +186,46 @@ def test_published_meshes_are_read(shared_data, measure, name, count, order):
     assert (body.mesh.topology.index_map(2).size_global, body.mesh.geometry.cmaps[0].degree) == (count, order)
     if order == 2:
         assert measure(body) == pytest.approx(math.pi / 4, rel=1e-4)
+
+
+def test_script_gives_the_mesh_that_gmsh_saves(saved, write, measure):
+    script = SQUARES + GROUPS + "Mesh.ScalingFactor = 0.01;\n"
+    for path in (write("a.geo", script), saved(script)):
+        assert measure(read_mesh(path)) == pytest.approx(2e-4)
+    write("b.geo.opt", "Mesh.ScalingFactor = 3;\n")
+    assert measure(read_mesh(write("b.geo", SQUARES.rstrip()))) == pytest.approx(18)
+
+
+def test_surface_that_a_script_adds_after_meshing_is_meshed_too(write, measure):
+    script = SQUARES.replace("Curve Loop(2)", "Mesh 2; Curve Loop(2)")
+    assert measure(read_mesh(write("a.geo", script + GROUPS))) == pytest.approx(2)
+
+
+def test_script_keeps_its_own_mesh_and_names_what_it_leaves_out(write):
+    body = read_mesh(write("a.geo", SQUARES + "Physical Surface(1) = {1}; Mesh 2; RefineMesh;\n"))
+    assert body.mesh.topology.index_map(2).size_global == 32
+    assert body.notes == ("left out, as in no physical group: surface 2",)
+
+
+@pytest.mark.parametrize("ghosts", [0, 1])
+@pytest.mark.parametrize(("version", "binary"), [(2.2, 0), (2.2, 1), (4.1, 0), (4.1, 1), ("geo", 0)])
+def test_partitioned_mesh_keeps_its_groups(saved, write, measure, version, binary, ghosts):
+    script = f"{SQUARES}{GROUPS}Mesh.PartitionCreateGhostCells = {ghosts}; Mesh 2; PartitionMesh 3;\n"
+    if version == "geo":
+        body = read_mesh(write("a.geo", script))
+    else:
+        body = read_mesh(saved(script, generate=False, MshFileVersion=version, Binary=binary))
+    assert set(body.groups) == {" Top ", "côté", "3", "pin", "far", "all", "soft"}
+    parts = [None, body.region("all"), body.region("soft"), *map(body.boundary, ("top", "côté", 3))]
+    assert [measure(body, part) for part in parts] == pytest.approx([2, 2, 1, 2, 2, 1])
+    assert not body.notes
+
+
+@pytest.mark.parametrize("ghosts", [0, 1])
+@pytest.mark.parametrize("version", [2.2, 4.1])
+def test_one_partition_of_several_is_refused(saved, version, ghosts):
+    script = f"{SQUARES}{GROUPS}Mesh.PartitionCreateGhostCells = {ghosts}; Mesh 2; PartitionMesh 2;\n"
+    path = saved(script, generate=False, MshFileVersion=version, PartitionSplitMeshFiles=1)
+    for number in (1, 2):
+        with pytest.raises(InputError, match=f"only partition {number}"):
+            read_mesh(path.with_stem(f"body_{number}"))

@@ -3,6 +3,7 @@
 import inspect
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from fe_chaindamage.formats.toml_file import Table
@@ -17,10 +18,14 @@ def read_geometry(mesh: Table, unit: str, damage_length: float | None) -> Callab
     if ("file" in mesh) == ("specimen" in mesh):
         raise mesh.error("", 'needs either file = "specimen.msh" or a [mesh.specimen] table, and not both')
     if "file" in mesh:
-        path = mesh.path("file")
-        if not path.is_file():
-            raise mesh.error("file", f"{path} not found; paths are relative to this file")
-        return partial(read_mesh, path)
+        places = []
+        if "tags" in mesh:
+            places = entries(mesh, "tags") if isinstance(mesh.get("tags"), list) else [(mesh, "tags")]
+        return partial(read_mesh, _file(mesh, "file"), tags=[_file(*place) for place in places])
+    if "tags" in mesh:
+        raise mesh.error(
+            "tags", "belong to a mesh file, and a built-in specimen has its own groups; remove them"
+        )
     table = mesh.table("specimen")
     if "type" not in table:
         raise table.error("type", f"is missing; choose from {', '.join(SPECIMENS)}")
@@ -31,6 +36,13 @@ def read_geometry(mesh: Table, unit: str, damage_length: float | None) -> Callab
     if "length" in keys and damage_length is not None:
         keywords.setdefault("length", damage_length)
     return partial(shape, **keywords)
+
+
+def _file(table: Table, key: str) -> Path:
+    path = table.path(key)
+    if not path.is_file():
+        raise table.error(key, f"{path} not found; paths are relative to this file")
+    return path
 
 
 def _keyword(table: Table, key: str, unit: str) -> Any:
