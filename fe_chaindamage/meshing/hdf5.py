@@ -55,7 +55,8 @@ def _med(h5py: Any, file: str) -> bytes:
         with h5py.File(copy, "r+") as store:
             if len(store["ENS_MAA"]) > 1:
                 sys.exit("holds several meshes; write the one you want to a file of its own")
-            store.pop("CHA", None)
+            for field in set(store.get("CHA", ())) - {"gmsh:physical"}:  # which meshio saves as a field
+                del store["CHA"][field]
             paths: list[str] = []
             store.visit(paths.append)
             for path in paths:

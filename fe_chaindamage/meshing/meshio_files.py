@@ -149,9 +149,10 @@ def read_med(path: Path) -> Record:
     with through_meshio("a MED file"):
         mesh, cell_families, node_families = pickle.loads(hdf5.run("med", str(path)))
     blocks = blocks_of(mesh)
-    record = tagged_record(np.asarray(mesh.points, dtype=float), [(block, {}) for block in blocks])
+    numbers = [{"": values} for values in mesh.cell_data.get("gmsh:physical", [])] or [{} for _ in blocks]
+    record = tagged_record(np.asarray(mesh.points, dtype=float), list(zip(blocks, numbers, strict=True)))
     top = max([2, *(DIMENSION[block.cell] for block in blocks)])
-    groups = []
+    groups = list(record.groups)
     for name, families in cell_families.items():
         inside = [np.isin(tags, families) for tags in mesh.cell_data["cell_tags"]]
         for dim in range(top + 1):

@@ -116,6 +116,13 @@ def test_curved_solid_from_gmsh_keeps_its_shape_and_groups(saved, measure, recom
     assert sizes == pytest.approx([0.75 * np.pi] * 2, rel=1e-4)
 
 
+def test_med_that_meshio_made_of_a_msh_keeps_the_physical_numbers(saved, measure):
+    path = saved(PLATE, MshFileVersion=2.2)
+    meshio.write(path.with_suffix(".med"), meshio.read(path, "gmsh"))
+    body = read_mesh(path.with_suffix(".med"))
+    assert [measure(body, body.boundary(11)), measure(body, body.region(22))] == pytest.approx([2, 0.5])
+
+
 def test_med_may_have_nine_node_cells_outside_every_group(saved, measure):
     script = PLATE.replace('Physical Surface("stiff", 22) = {2};', "Recombine Surface{1};")
     body = read_mesh(saved(script.replace("top", "côté"), "a.med", SaveAll=1, ElementOrder=2))
