@@ -7,12 +7,14 @@ import numpy as np
 from fe_chaindamage.calibration import shape
 from fe_chaindamage.calibration.comparison import Comparison
 from fe_chaindamage.calibration.estimation import Estimate
+from fe_chaindamage.calibration.models import NON_AFFINE, Model
 from fe_chaindamage.calibration.strength import law_break
 from fe_chaindamage.formats.measurement import Measurement
 from fe_chaindamage.network.homogeneous import homogeneous_test
 from fe_chaindamage.network.material import Material
 
 _POOR = 0.1  # RMS error over peak stress
+_CLOSE = 0.003  # likewise; no test is more exact than this
 _MISSED = 0.03  # of a stretch or a strength: less than the scatter between specimens
 _BEYOND = np.geomspace(1.25, 5, 100)  # times the stretch at the peak
 _LINGERING = 0.25  # of the strength; a law that has snapped carries far less there
@@ -32,6 +34,20 @@ def notes(
         remarks = [*_on_rows(comparison, curve), *_on_break(material, comparison, curve, concentrated)]
         found += [f"{curve.source}: {remark}" for remark in remarks]
     return found
+
+
+def richer_models(model: Model, estimates: Mapping[str, Estimate], error: float) -> list[str]:
+    """For several modes that one law misses systematically. `error` is the RMS error over the peak."""
+    flags = []
+    if estimates["entanglement"].status == "default" and not estimates["entanglement"].remark:
+        flags.append("--free entanglement")
+    if model.network in ("eight-chain", "micro-sphere"):
+        flags.append(f"--network {NON_AFFINE}")
+    if not flags or error < _CLOSE:
+        return []
+    return [
+        f"These modes may be fitted better by our extensions of the paper's law: try {' or '.join(flags)}."
+    ]
 
 
 def _on_strength(

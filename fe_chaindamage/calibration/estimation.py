@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from fe_chaindamage._arrays import Array
-from fe_chaindamage.calibration.parameters import PARAMETERS, Values
+from fe_chaindamage.calibration.parameters import ENTANGLEMENT, PARAMETERS, Values
 from fe_chaindamage.errors import ChainDamageError, InputError
 
 type Residual = Callable[[Values], Array]  # in units of the largest measured load
@@ -49,6 +49,12 @@ class Solution:
     def variance(self) -> float:
         return max(self.cost / (len(self.residual) - len(self.free)), _LEAST_SCATTER**2)
 
+    @property
+    def systematic(self) -> bool:
+        """Whether neighbouring rows miss alike."""
+        r = self.residual
+        return bool(self.free and r[1:] @ r[:-1] > _SYSTEMATIC * len(r) * self.variance)
+
     def relative_errors(self) -> Values:
         _, singular, axes = np.linalg.svd(self.jacobian, full_matrices=False)
         inverse = ((axes / np.maximum(singular, 1e-30)[:, None]) ** 2).sum(axis=0)
@@ -73,12 +79,18 @@ def refine(residual: Residual, start: Values, free: Sequence[str], tolerance: fl
     first = residual(start)
     if not free:
         return Solution(start, (), first, np.empty((len(first), 0)), True)
-    origin = np.array([start[name] for name in free])
-    low, high = np.log(np.array([(PARAMETERS[name].low, PARAMETERS[name].high) for name in free]).T / origin)
+    shift, strict, *limits = np.array(
+        [(p.shift, p.strict, p.low, p.high) for p in map(PARAMETERS.__getitem__, free)]
+    ).T
+    origin = np.array([start[name] for name in free]) + shift
+    low, high = np.log((limits + shift) / origin)
+    least, most = np.where(strict, limits, [[0.0], [np.inf]])
 
     # x is 1 at the start, since SciPy takes its first trust radius from the size of x.
     def values(x: Array) -> Values:
-        return start | dict(zip(free, (origin * np.exp(x - 1)).tolist(), strict=True))
+        return start | dict(
+            zip(free, np.clip(origin * np.exp(x - 1) - shift, least, most).tolist(), strict=True)
+        )
 
     def misfit(x: Array) -> Array:
         result = attempt(residual, values(x))
@@ -86,21 +98,27 @@ def refine(residual: Residual, start: Values, free: Sequence[str], tolerance: fl
 
     def jacobian(x: Array) -> Array:
         here, columns = misfit(x), []
-        for step in _STEP * np.eye(len(x)):
+        at_top = (strict > 0) & (x + _STEP > 1 + high)
+        for step in np.diag(np.where(at_top, -_STEP, _STEP)):
             change = misfit(x + step) - here
             change = change if np.isfinite(change).all() else here - misfit(x - step)
-            columns.append(np.nan_to_num(change / _STEP, posinf=0, neginf=0))
+            columns.append(np.nan_to_num(change / step.sum(), posinf=0, neginf=0))
         return np.column_stack(columns)
 
-    bounds = (1 + np.minimum(low, -_STEP), 1 + np.maximum(high, _STEP))
+    room = np.where(strict, 0, _STEP)
+    bounds = (1 + np.minimum(low, -room), 1 + np.maximum(high, room))
     found = least_squares(
         misfit, np.ones(len(free)), jacobian, bounds, ftol=tolerance, gtol=1e-14, max_nfev=_MAX_STEPS
     )
-    return Solution(values(found.x), tuple(free), found.fun, found.jac, found.status > 0)
+    # The iterates stay inside the bounds, and an exponent of 1e-10 is better given as 0.
+    x = np.where(strict * found.active_mask < 0, bounds[0] - _STEP, found.x)
+    x = np.where(strict * found.active_mask > 0, bounds[1] + _STEP, x)
+    return Solution(values(x), tuple(free), found.fun, found.jac, found.status > 0)
 
 
 def _at_limit(residual: Residual, values: Values, name: str) -> bool:
-    near = values[name] * np.exp([-_NEAR_LIMIT, _NEAR_LIMIT])
+    shift = PARAMETERS[name].shift
+    near = (values[name] + shift) * np.exp([-_NEAR_LIMIT, _NEAR_LIMIT]) - shift
     if near[0] < PARAMETERS[name].low or near[1] > PARAMETERS[name].high:
         return True
     return any(attempt(residual, values | {name: float(value)}) is None for value in near)
@@ -116,9 +134,10 @@ def conclude(
     remarks = dict(reasons)
     for name in reversed(solution.free):
         doubtful = solution.relative_errors()[name] > _UNDETERMINED
-        start = solution.values | {name: defaults[name]}
+        names = ENTANGLEMENT if name == "entanglement" else (name,)  # its exponent goes with it
+        start = solution.values | {other: defaults[other] for other in names if other in solution.free}
         if doubtful and not name.endswith("modulus") and attempt(residual, start) is not None:
-            held = refine(residual, start, [other for other in solution.free if other != name])
+            held = refine(residual, start, [other for other in solution.free if other not in names])
             if held.cost <= solution.cost + _HARMLESS * solution.variance:
                 solution, remarks[name] = held, "the data do not determine it"
 
@@ -134,15 +153,15 @@ def conclude(
         elif errors[name] > _UNDETERMINED:
             estimates[name] = Estimate(value, None, unit, "fitted", "the data hardly determine it")
         else:
-            estimates[name] = Estimate(value, value * errors[name], unit, "fitted")
+            estimates[name] = Estimate(value, (value + PARAMETERS[name].shift) * errors[name], unit, "fitted")
     return solution, estimates
 
 
 def cautions(solution: Solution) -> list[str]:
     """What a reader of the uncertainties must know."""
-    notes, r = [], solution.residual
+    notes = []
     if not solution.converged:
         notes.append("The search stopped before it converged, so a better fit may exist.")
-    if solution.free and r[1:] @ r[:-1] > _SYSTEMATIC * len(r) * solution.variance:
+    if solution.systematic:
         notes.append("The misfit is systematic rather than noise, so the uncertainties are too small.")
     return notes

@@ -8,9 +8,10 @@ import numpy as np
 from fe_chaindamage.calibration import advice, shape
 from fe_chaindamage.calibration.comparison import Comparison, rms
 from fe_chaindamage.calibration.estimation import Estimate, Solution, cautions, conclude, require_enough
+from fe_chaindamage.calibration.models import LENGTHS, NETWORKS, NON_AFFINE, Model
 from fe_chaindamage.calibration.objective import Objective
-from fe_chaindamage.calibration.parameters import Values, settings
-from fe_chaindamage.calibration.search import BONDS, LENGTHS, NETWORKS, SCISSION, Model
+from fe_chaindamage.calibration.parameters import ENTANGLEMENT, PARAMETERS, Values, settings
+from fe_chaindamage.calibration.search import BONDS, SCISSION
 from fe_chaindamage.calibration.strength import Break, Target, concentration, law_break
 from fe_chaindamage.errors import InputError, require_positive
 from fe_chaindamage.formats import units
@@ -127,6 +128,8 @@ def fit(
     )
     error = rms(np.concatenate([c.predicted for c in comparisons]) - objective.measured)
     notes = advice.notes(material, comparisons, whole, outcome.estimates, known_strength)
+    if outcome.solution.systematic and shape.mode_count(whole) > 1:
+        notes += advice.richer_models(model, outcome.estimates, error / objective.scale)
     return Fit(material, outcome.estimates, error, comparisons, (*cautions(outcome.solution), *notes))
 
 
@@ -163,13 +166,22 @@ def _measured_break(curve: Measurement) -> Break:
 def _free_names(request: _Request, curves: Sequence[Measurement]) -> tuple[list[str], dict[str, str]]:
     """The parameters to fit, and why others are not."""
     wanted, reasons = {*_USUALLY_FREE, *request.free}, dict(_NEVER_FREE)
+    named = {*request.free, *request.given}
     if not any(shape.unloads(curve) or shape.softens(curve) for curve in curves):
         reasons |= dict.fromkeys(BONDS, "no curve unloads or softens, so the data say nothing about it")
     elif _K in wanted or request.given.get(_K, 1) != 1:
         reasons["max_force"] = f"trades off against {_K}"
     else:
         wanted.add("max_force")
+    if request.model.network == NON_AFFINE and shape.mode_count(curves) > 1:
+        said = "entanglement" in named
+        wanted |= {"exponent"} if said else {"exponent", *ENTANGLEMENT}
+    elif request.model.network == NON_AFFINE:
+        reasons |= dict.fromkeys(("exponent", "entanglement"), "one mode of test cannot determine it")
     wanted -= {*request.given, *_NEVER_FREE}
+    entangled = "entanglement" in wanted or request.given.get("entanglement")
+    if not entangled and "entanglement_exponent" in named:
+        raise InputError("entanglement_exponent has no effect without entanglement; add --free entanglement")
     return [name for name in request.model.defaults if name in wanted], reasons
 
 
@@ -209,7 +221,9 @@ def _fit_to_target(request: _Request, curves: Sequence[Measurement], target: Tar
 
     names, reasons = _free_names(replace(request, free={*request.free, _K}), curves)
     both, start = Objective(model, curves, target), model.defaults | request.given
-    solution = both.solve(start, names, [start | {name: values[name] for name in names}])
+    solution = both.solve(
+        start, names, [start | {name: values[name] or PARAMETERS[name].low for name in names}]
+    )
     solution, estimates = conclude(both, solution, model.defaults, request.given, reasons)
     return _Outcome(solution, estimates | {_K: Estimate(solution.values[_K], None, "", "fitted", remark)})
 

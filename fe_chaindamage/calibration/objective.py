@@ -9,8 +9,9 @@ import numpy as np
 from fe_chaindamage._arrays import Array
 from fe_chaindamage.calibration.comparison import Replay, rms
 from fe_chaindamage.calibration.estimation import Solution, attempt, refine
+from fe_chaindamage.calibration.models import LENGTHS, Model
 from fe_chaindamage.calibration.parameters import PARAMETERS, Values
-from fe_chaindamage.calibration.search import LENGTHS, SCISSION, Model, neighbours, scission_grid, search
+from fe_chaindamage.calibration.search import SCISSION, neighbours, scission_grid, search
 from fe_chaindamage.calibration.strength import Target
 from fe_chaindamage.formats.measurement import Measurement
 

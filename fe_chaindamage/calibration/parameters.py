@@ -1,12 +1,14 @@
 """The parameters of a fit: their defaults, limits and units."""
 
+import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
 from fe_chaindamage.chain.chain import Chain
-from fe_chaindamage.errors import InputError, require_positive
+from fe_chaindamage.errors import InputError, require_number, require_positive
 from fe_chaindamage.formats import units
 from fe_chaindamage.formats.toml_file import suggestion
+from fe_chaindamage.network.networks import MAX_EXPONENT
 
 type Values = dict[str, float]
 
@@ -17,6 +19,8 @@ class Parameter:
     low: float  # the limits bind a fitted value, not one that the user fixes
     high: float
     unit: str = ""
+    strict: bool = False  # no material exists beyond the limits
+    shift: float = 0.0  # the fit works in ln(value + shift), so that the value can reach zero
 
 
 # The bonds default to the paper's, and the lengths to chains so long that they are Gaussian.
@@ -25,6 +29,9 @@ PARAMETERS = {
     "modulus": Parameter(1.0, 1e-12, 1e12, "MPa"),
     "matrix_modulus": Parameter(1.0, 1e-12, 1e12, "MPa"),
     "segments": Parameter(1000.0, 1.0, 1e7),
+    "entanglement": Parameter(0.0, 1e-12, 1e12, "MPa"),
+    "exponent": Parameter(2.0, 1.0, MAX_EXPONENT, strict=True),
+    "entanglement_exponent": Parameter(0.5, 0.0, 1.0, strict=True, shift=0.5),
     "kuhn_length": Parameter(0.6e-9, 1e-11, 1e-6, "m"),
     "spread": Parameter(0.5, 1e-4, 2.0),
     "shortest": Parameter(2.0, 1.0, 1e5),
@@ -33,12 +40,13 @@ PARAMETERS = {
     "matrix_segments": Parameter(1000.0, 1.0, 1e7),
     "dissociation_energy": Parameter(145.0, 3.0, 1e3, "kT"),
     "prestretch": Parameter(1.0, 1.0, 10.0),
-    "force_concentration": Parameter(1.0, 1.0, 1e6),
+    "force_concentration": Parameter(1.0, 1.0, 1e6, strict=True),
     "temperature": Parameter(Chain.temperature, 1.0, 1e4, "K"),
     "count": Parameter(32, 1, 1000),
     "rule": Parameter(42, 6, 5810),
 }
 CHAIN_PARAMETERS = tuple(Chain.__dataclass_fields__)
+ENTANGLEMENT = ("entanglement", "entanglement_exponent")
 NANO_UNITS = {"m": "nm", "N": "nN"}  # in which people read and write chain parameters
 
 
@@ -64,12 +72,14 @@ def settings(
             raise InputError(f"{name} is both free and fixed; choose one")
     values: Values = {}
     for name in sorted(fixed, key=lambda name: name != "temperature"):  # an energy in kT depends on it
-        value = fixed[name] if isinstance(fixed[name], str) else require_positive(name, fixed[name])
+        value = fixed[name] if isinstance(fixed[name], str) else require_number(name, fixed[name], -math.inf)
         try:
             number = _magnitude(PARAMETERS[name].unit, value, values.get("temperature", Chain.temperature))
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
-        values[name] = require_positive(name, number)
+        values[name] = (
+            require_number(name, number, 0) if name in ENTANGLEMENT else require_positive(name, number)
+        )
         if name in ("count", "rule") and number % 1:
             raise InputError(f"{name} must be a whole number, not {number:g}")
     return values

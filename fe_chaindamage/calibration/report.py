@@ -78,7 +78,7 @@ def as_text(result: Fit | ChainFit) -> str:
         lines += ["", data["material"]["network"]]
     for name, estimate in result.parameters.items():
         status = ": ".join(filter(None, [estimate.status, estimate.remark]))
-        lines.append(f"  {name:<20} {_value(estimate):<24} {status}")
+        lines.append(f"  {name:<21} {_value(estimate):<24} {status}")
     if "strength" in data:
         peak = f"{data['strength']:.4g} MPa (nominal) at a stretch of {data['break_stretch']:.4g}"
         lines += ["", f"uniaxial strength: {peak}"]

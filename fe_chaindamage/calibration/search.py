@@ -1,29 +1,22 @@
-"""The models that can be fitted, and the global search that spares the user a starting guess."""
+"""The global search that spares the user a starting guess."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
 from itertools import product
-from typing import Any
 
 import numpy as np
 from scipy.optimize import differential_evolution, nnls
 
 from fe_chaindamage._arrays import Array
 from fe_chaindamage.calibration.comparison import Replay
-from fe_chaindamage.calibration.parameters import CHAIN_PARAMETERS, PARAMETERS, Values, chain_from
+from fe_chaindamage.calibration.models import LENGTHS, Model
+from fe_chaindamage.calibration.parameters import PARAMETERS, Values, chain_from
 from fe_chaindamage.chain.chain import Chain, segment_of
 from fe_chaindamage.errors import ChainDamageError
 from fe_chaindamage.network.homogeneous import MODES
-from fe_chaindamage.network.lengths import Exponential, LengthDistribution, LogNormal
-from fe_chaindamage.network.material import Material
-from fe_chaindamage.network.networks import EightChain, MicroSphere, MultiNetwork
+from fe_chaindamage.network.networks import EightChain
 
-NETWORKS = ("eight-chain", "micro-sphere", "multi-network")
-LENGTHS = {"log-normal": "spread", "exponential": "shortest"}  # and the parameter of each
 BONDS = ("max_force", "dissociation_energy")
 SCISSION = (*BONDS, "force_concentration")  # a change in these costs a new chain table
-_SACRIFICIAL_PRESTRETCH = 2.0  # of the order that swelling a first network in a second gives
-_SPHERE_COUNT = 12  # the directions smooth the curve already, and each length costs 21 families
 # Values of m D_e / (2 f_m l0), which sets how sharply a chain stiffens and breaks. The paper's is 0.355.
 _ELONGATIONS = 0.355 * 2.0 ** np.arange(-2, 3)
 _ENERGIES = (145.0, 30.0)
@@ -34,52 +27,8 @@ _POPULATION = 24
 _GENERATIONS = 6  # per searched parameter
 _BRANCH_PASSES = 3  # between choosing the points' branches and solving for the moduli
 _LEAST_SHARE = 1e-3  # of the total modulus, so that each network starts with some effect
+_ENDLESS = chain_from({name: p.default for name, p in PARAMETERS.items()} | {"segments": 1e9})
 _INFEASIBLE = 2.0  # the cost of any material is below 1
-
-
-@dataclass(frozen=True)
-class Model:
-    """A multi-network is a sacrificial eight-chain network in a matrix of equal, unstretched chains."""
-
-    network: str
-    lengths: str | None
-
-    @property
-    def defaults(self) -> Values:
-        names = {"modulus", "prestretch", "force_concentration", *CHAIN_PARAMETERS}
-        changes: Values = {}
-        if self.lengths:
-            names |= {LENGTHS[self.lengths], "count"}
-        if self.network == "micro-sphere":
-            names, changes = names | {"rule"}, {"count": _SPHERE_COUNT}
-        if self.network == "multi-network":
-            names |= {"matrix_modulus", "matrix_segments"}
-            changes = {"prestretch": _SACRIFICIAL_PRESTRETCH}
-        return {name: changes.get(name, p.default) for name, p in PARAMETERS.items() if name in names}
-
-    def chains(self, values: Values) -> Chain | LengthDistribution:
-        if self.lengths is None:
-            return chain_from(values)
-        distribution = LogNormal if self.lengths == "log-normal" else Exponential
-        return distribution(chain_from(values), values[LENGTHS[self.lengths]], int(values["count"]))
-
-    def parts(self, values: Values) -> dict[str, Material]:
-        """The networks, by the name of their modulus."""
-        chains, k = self.chains(values), values["force_concentration"]
-        options: dict[str, Any] = {
-            name: values[name] for name in ("modulus", "prestretch", "force_concentration")
-        }
-        if self.network == "micro-sphere":
-            return {"modulus": MicroSphere(chains, rule=int(values["rule"]), **options)}
-        parts: dict[str, Material] = {"modulus": EightChain(chains, **options)}
-        if self.network == "multi-network":
-            matrix = chain_from(values | {"segments": values["matrix_segments"]})
-            parts["matrix_modulus"] = EightChain(matrix, values["matrix_modulus"], force_concentration=k)
-        return parts
-
-    def material(self, values: Values) -> Material:
-        parts = list(self.parts(values).values())
-        return MultiNetwork(parts) if len(parts) > 1 else parts[0]
 
 
 def scission_grid(values: Values, free: Sequence[str]) -> Iterator[Values]:
@@ -151,24 +100,40 @@ def _ranges(taut: float) -> dict[str, tuple[float, float]]:
         "spread": (0.05, 1.2),
         "shortest": (1.0, 2 * taut),
         "prestretch": (1.0, 4.0),
+        "exponent": (1.0, 12.0),
+        "entanglement_exponent": (0.02, 1.0),
     }
+
+
+def _entanglement_stress(replay: Replay, exponent: float) -> Array:
+    """That of a unit entanglement, between chains too long to break."""
+    entangled = EightChain(_ENDLESS, entanglement=1.0, entanglement_exponent=exponent)
+    return replay.run(entangled).nominal_stress - replay.run(EightChain(_ENDLESS)).nominal_stress
 
 
 def _with_best_moduli(
     model: Model, replays: Sequence[Replay], values: Values, free: Sequence[str]
 ) -> tuple[float, Values]:
     parts = model.parts(values)
-    unknown = np.array([name in free for name in parts])
-    stresses = [np.column_stack([r.run(part).nominal_stress for part in parts.values()]) for r in replays]
+    runs = [[r.run(part) for part in parts.values()] for r in replays]
+    stresses = [np.column_stack([curve.nominal_stress for curve in curves]) for curves in runs]
+    sizes = {name: values[name] for name in parts}
+    if "entanglement" in free or values["entanglement"]:
+        # Linear too, but for its push on the damage, which is left to the refinement.
+        sizes["entanglement"] = values["entanglement"] or 1.0
+        for i, (replay, curves) in enumerate(zip(replays, runs, strict=True)):
+            stress = sizes["entanglement"] * _entanglement_stress(replay, values["entanglement_exponent"])
+            stresses[i] = np.c_[stresses[i], (1 - curves[-1].damage) * stress]
+    unknown = np.array([name in free for name in sizes])
     measured = np.concatenate([r.measured for r in replays])
-    factors, places = np.ones(len(parts)), [r.places[0] for r in replays]
+    factors, places = np.ones(len(sizes)), [r.places[0] for r in replays]
     for _ in range(_BRANCH_PASSES if any(len(r.places) > 1 for r in replays) else 1):
         basis = np.concatenate([stress[at] for stress, at in zip(stresses, places, strict=True)])
         if unknown.any():
             factors[unknown] = nnls(basis[:, unknown], measured - basis[:, ~unknown].sum(axis=1))[0]
         places = [r.nearest(stress @ factors) for r, stress in zip(replays, stresses, strict=True)]
     cost = np.linalg.norm(basis @ factors - measured) / max(np.linalg.norm(measured), np.finfo(float).tiny)
-    moduli = factors * [values[name] for name in parts]
+    moduli = factors * list(sizes.values())
     least = max(_LEAST_SHARE * moduli.sum(), PARAMETERS["modulus"].low)
-    solved = {name: float(max(G, least)) for name, G in zip(parts, moduli, strict=True) if name in free}
+    solved = {name: float(max(G, least)) for name, G in zip(sizes, moduli, strict=True) if name in free}
     return float(cost), values | solved

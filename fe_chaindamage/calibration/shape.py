@@ -1,5 +1,6 @@
 """What the shape of a measured curve says about the test: whether it unloads, softens or breaks."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -13,6 +14,7 @@ _FALL = 0.25  # of the peak stress: a failure, and not noise
 _RELAXED = 0.5  # of the peak stress: no rubber relaxes below it while it is held
 _STILL = 0.002  # of the range of stretch: the noise of a position
 _SUDDEN = 0.005  # of the stretch; scission spreads its fall over 1 % or more
+_STRAINED = 0.1  # a logarithmic strain below which all modes tell the same
 _CLEARLY = 0.6  # ratio of two misfits that neither noise nor a straight line gives
 _NOISE_BAND = 2.0  # times the median second difference, which makes about three standard deviations
 
@@ -20,6 +22,14 @@ _NOISE_BAND = 2.0  # times the median second difference, which makes about three
 def unloads(curve: Measurement) -> bool:
     retreat = np.maximum.accumulate(np.abs(curve.stretch - 1)) - np.abs(curve.stretch - 1)
     return bool(curve.cycles or retreat.max() > _REVERSAL * np.ptp(curve.stretch))
+
+
+def mode_count(curves: Sequence[Measurement]) -> int:
+    """How many kinds of deformation the curves hold. Compression is another kind than tension."""
+    sides = (
+        (c.mode, side) for c in curves for side in (1, -1) if (side * np.log(c.stretch)).max() > _STRAINED
+    )
+    return len(set(sides))
 
 
 def softens(curve: Measurement) -> bool:

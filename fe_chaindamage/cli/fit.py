@@ -16,7 +16,7 @@ from fe_chaindamage.calibration import (
     report,
     save_material,
 )
-from fe_chaindamage.calibration.search import LENGTHS, NETWORKS
+from fe_chaindamage.calibration.models import LENGTHS, NETWORKS
 from fe_chaindamage.cli.flags import add_output_arguments, number_list, require_free
 from fe_chaindamage.errors import InputError
 from fe_chaindamage.formats.reader import ORDERS, TESTS
@@ -59,7 +59,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     model = parser.add_argument_group("model")
     model.add_argument("--network", choices=NETWORKS, help="default: eight-chain")
     model.add_argument("--lengths", choices=LENGTHS, help="a distribution of chain lengths")
-    model.add_argument("--free", action="append", default=[], metavar="NAME,...", help="fit these too")
+    model.add_argument(
+        "--free", action="append", default=[], metavar="NAME,...", help="fit these too, as in entanglement"
+    )
     model.add_argument(
         "--fix", action="append", default=[], metavar="NAME=VALUE", help="hold one, as in max_force=5nN"
     )

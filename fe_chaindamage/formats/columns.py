@@ -101,7 +101,7 @@ def _require_qualified(x: Column, y: Column, named: Sequence[Column]) -> None:
     plain = [
         c for c in (x, y) if c.role in ("stress", "strain") and not c.qualified and c.index not in stated
     ]
-    doubtful = [c for c in plain if c.banner or x.role == "true-strain"]
+    doubtful = [c for c in plain if c.maybe_true or x.role == "true-strain"]
     if doubtful:
         true = (replace(c, role=f"true-{c.role}") if c in doubtful else c for c in (x, y))
         raise InputError(

@@ -161,7 +161,9 @@ def _find_zero(rows: Rows, scale: float, rest: float, in_time: bool, notes: list
     zero = f"{rest + offset / scale:.5g}"
     finding = f"the load starts from nothing where {x} is about {zero}"
     if abs(offset) > _GROSS_OFFSET:
-        raise InputError(f"{finding}; for that offset add --zero={zero} or for none --zero={rest:g}")
+        raise InputError(
+            f"{finding}; give its reading at rest, as in --zero={zero} or, for no offset, --zero={rest:g}"
+        )
     notes.append(f"{finding}; if that is an offset, add --zero={zero}")
     return rest
 

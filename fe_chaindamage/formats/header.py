@@ -59,7 +59,7 @@ class Column:
     qualified: bool = False  # it says "true" or "nominal"
     loose: bool = False  # its role rests on an alias
     given_unit: str = ""  # by the user, with any minus sign
-    banner: str = ""  # a heading further up or to the left that says "true", and may be meant for it
+    maybe_true: bool = False  # a heading says "true", and may be meant for it
 
     def __str__(self) -> str:
         return f"column {self.index + 1}" + (f' "{self.title}"' if self.title else "")
@@ -187,16 +187,23 @@ def read_header(layout: Layout, separator: str) -> list[Column]:
     count = max(width, len(names))
     titles = [" ".join(row[i] for row in parts if i < len(row) and row[i]) for i in range(count)]
     columns = [_interpret(i, " ".join(title.lstrip("#").split())) for i, title in enumerate(titles)]
-    return [replace(column, banner=_banner(above, column.index)) for column in columns]
+    if not _says_true(rows[: max(at, 0)]):
+        return columns
+    roles = {column.role for column in columns}
+    return [replace(column, maybe_true=f"true-{column.role}" not in roles) for column in columns]
 
 
 def _bracketed(units: list[str]) -> list[str]:
     return [f"({unit})" if (unit := cell.strip("()[]{} ")) else "" for cell in units]
 
 
-def _banner(above: list[str], index: int) -> str:
-    """The heading that says "true" and may span this column, as a merged cell does once it is exported."""
-    if above[1:2] in (["True"], ["TRUE"], ["true"]) and above[0] and not any(above[2:]):
-        return ""  # a setting and its value
-    nearest = next(filter(None, reversed(above[: index + 1])), "")
-    return nearest if set(_words(nearest)) & (_TRUE - {"log"}) else ""
+def _says_true(rows: list[list[str]]) -> bool:
+    """Whether a heading says "true". Exported from a merged cell, it stands over one column of several."""
+    for row in rows:
+        # "Extensometer,True" is a setting, and "Stretch,True" the start of a header.
+        setting = len(row) > 1 and row[0] and row[1].lower() == "true" and not _by_vocabulary(0, row[0]).role
+        for words in (set(_words(cell)) for cell in row if not setting):
+            # Further up, among the notes, only a heading that says nothing else counts.
+            if words & (_TRUE - {"log"}) and (row is rows[-1] or words <= _TRUE | _FILLERS):
+                return True
+    return False

@@ -99,8 +99,12 @@ def _workbook(content: bytes, name: str | None) -> Sheet:
     if name is None:
         pages = {title: rows for title, rows in pages.items() if _first_run(_head(iter(rows))) is not None}
     if len(pages) != 1:
-        problem = "several sheets hold" if pages else "no sheet holds" if name is None else ""
-        problem = f"{problem} a table of numbers" if problem else f'has no sheet "{name}"'
+        if name is None and not pages:
+            raise InputError(
+                f"no sheet holds a table of numbers; it needs two columns and {_RUN} rows, "
+                "and formulas need saved values"
+            )
+        problem = "several sheets hold a table of numbers" if pages else f'has no sheet "{name}"'
         raise InputError(f"{problem}; choose with --sheet from {', '.join(pages or book.sheetnames)}")
     ((title, rows),) = pages.items()
     return Sheet(partial(iter, rows), "", f'sheet "{title}"')

@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -121,3 +122,11 @@ def test_real_rubbers_break_where_they_did(shared_data):
 def test_a_curve_through_compression_and_tension_does_not_soften():
     for stretch in (np.linspace(0.5, 2, 20), np.r_[np.linspace(1, 3, 9), np.linspace(2.75, 0.9999, 8)]):
         assert not shape.softens(Measurement(stretch, stretch - stretch**-2))
+
+
+def test_entanglement_moves_the_break_and_the_concentration_allows_for_it():
+    rubber = fc.EightChain(CHAIN, 0.2, entanglement=0.1)
+    curves = [pull(3, material=rubber), pull(3, "equibiaxial", material=rubber)]
+    material = fit(curves, fixed={"entanglement": "100 kPa"}, breaks=[False, True]).material
+    assert peak(material, "equibiaxial")[0] == pytest.approx(3, rel=2e-3)
+    assert peak(replace(material, entanglement=0), "equibiaxial")[0] > 3.1

@@ -156,3 +156,60 @@ def test_a_distribution_of_lengths_fits_no_worse_than_one_length():
     curve = measure(fc.EightChain(replace(CHAIN, segments=22), 0.25), np.linspace(1, 7.5, 20))
     single, several = (fit(curve, "micro-sphere", lengths=lengths).rms for lengths in (None, "log-normal"))
     assert several < 1.01 * single
+
+
+def three_modes(material, top):
+    ends = {"uniaxial": top, "equibiaxial": 0.65 * top, "pure-shear": 0.75 * top}
+    return [measure(material, np.linspace(1, end, 15), mode=mode) for mode, end in ends.items()]
+
+
+def test_entanglement_is_suggested_for_several_modes_and_then_recovered():
+    stretch, curves = np.linspace(1, 2.5, 15), []
+    for mode, lateral, thickness in (("uniaxial", -0.5, -0.5), ("equibiaxial", 1, -2)):
+        # Gaussian chains and W = 3 G_e (sqrt(I2 / 3) - 1), worked out by hand.
+        a, b, c = stretch**2, stretch ** (2 * lateral), stretch ** (2 * thickness)
+        true = (a - c) * (0.3 + 0.1 * b / np.sqrt((a * b + b * c + c * a) / 3))
+        curves.append(Measurement(stretch, true / stretch, mode))
+    assert "--free entanglement" in "".join(fit(curves).notes)
+    material = fit(curves, free=["entanglement"]).material
+    assert (material.entanglement, material.entanglement_exponent) == pytest.approx((0.1, 0.5), rel=1e-3)
+
+
+@pytest.mark.parametrize(("p", "q", "top"), [(1, 1, 6), (8, 0, 4.5)])
+def test_a_non_affine_rubber_is_recovered_even_at_the_limits_of_its_exponents(p, q, top):
+    truth = fc.NonAffineMicroSphere(
+        replace(CHAIN, segments=16), 0.3, p, entanglement=0.08, entanglement_exponent=q
+    )
+    found = fit(three_modes(truth, top), "non-affine-micro-sphere").material
+    values = (
+        found.modulus,
+        found.chain.segments,
+        found.exponent,
+        found.entanglement,
+        found.entanglement_exponent,
+    )
+    assert values == pytest.approx((0.3, 16, p, 0.08, q), rel=1e-3, abs=1e-4)
+
+
+def test_one_mode_leaves_the_non_affine_network_at_the_eight_chain_one():
+    result = fit(measure(fc.EightChain(CHAIN, 0.3), np.linspace(1, 4, 20)), "non-affine-micro-sphere")
+    assert (result.material.exponent, result.material.entanglement) == (2, 0)
+    assert "one mode" in result.parameters["exponent"].remark
+
+
+def test_entanglement_that_is_not_there_goes_back_to_zero():
+    curves = [
+        measure(fc.EightChain(CHAIN, 0.3), np.linspace(1, 3, 30), 0.01, m)
+        for m in ("uniaxial", "equibiaxial")
+    ]
+    assert fit(curves, free=["entanglement"]).material.entanglement == 0
+
+
+def test_treloars_three_tests_are_fitted_by_both_richer_laws(shared_data):
+    modes = {"UT": "uniaxial", "ET": "equibiaxial", "PS": "pure-shear"}
+    curves = [
+        read_curve(shared_data / f"curves/Treloar_1944_{name}.txt", mode, columns="stress,stretch")
+        for name, mode in modes.items()
+    ]
+    assert fit(curves, free=["entanglement"]).rms <= 0.053
+    assert fit(curves, "non-affine-micro-sphere").rms <= 0.046
