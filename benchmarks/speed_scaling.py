@@ -70,7 +70,7 @@ def costs(divisions: int) -> dict[str, float]:
     body, equilibrium = solver.system.body, solver.system.equilibrium
     work = {
         "material, ms": lambda: (body.deform(), body.respond(tangent=True)),
-        "assembly, ms": lambda: (body.internal_force(), equilibrium.assemble(body.stiffness)),
+        "assembly, ms": lambda: (body.internal_force(), equilibrium.assemble()),
     }
     seconds = fastest(work, repeats=30)
     return {
@@ -97,7 +97,7 @@ def iterations(divisions: int) -> dict[str, int]:
         body.w.x.array[body.node_dofs] = body.node_coordinates * (f - 1)
         body.deform()
         assert equilibrium.assess() < 1e-8
-        equilibrium.assemble(body.stiffness)
+        equilibrium.assemble()
         before = equilibrium.linear.iterations
         equilibrium.linear.solve(load, 1e-6)
         found[f"stretch {stretch}"] = equilibrium.linear.iterations - before

@@ -57,7 +57,7 @@ def test_the_solver_goes_on_after_a_failed_factorisation(networks, block, kinema
     problem = block(networks["eight-chain"], 0.5, kinematics=kinematics)
     troubled, plain = (fem.Solver(problem, fem.Settings(steps=2, adaptive=False)) for _ in range(2))
     equilibrium = troubled.system.equilibrium
-    equilibrium.assemble(equilibrium.body.stiffness)
+    equilibrium.assemble()
     equilibrium.linear.matrix.scale(0.0)
     with pytest.raises(ConvergenceError, match="linear solver failed"):
         equilibrium.linear.solve(np.ones(equilibrium.body.owned), 1e-2)

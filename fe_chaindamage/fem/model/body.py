@@ -1,6 +1,6 @@
 """The discretised body: its unknowns, internal energy, force and stiffness at a given damage."""
 
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 from mpi4py import MPI
@@ -10,40 +10,54 @@ import dolfinx
 import numpy as np
 import ufl
 
-from fe_chaindamage._arrays import Array
+from fe_chaindamage._arrays import Array, Indices
 from fe_chaindamage.errors import InputError
+from fe_chaindamage.fem.model.basis import map_points, tabulate_basis
+from fe_chaindamage.fem.model.elements import CellData, Elements
 from fe_chaindamage.fem.model.kinematics import KINEMATICS
+from fe_chaindamage.fem.model.law import PointLaw
 from fe_chaindamage.fem.model.problem import Problem
-from fe_chaindamage.fem.model.volumetric import Volumetric, intact_compliance
-from fe_chaindamage.fem.plugin.jit import assemble_owned, compile_form
-from fe_chaindamage.fem.plugin.law import QuadratureLaw, variation
-from fe_chaindamage.fem.plugin.quadrature import QuadraturePoints, Sampler
+from fe_chaindamage.fem.model.volumetric import Constraint, intact_compliance
+from fe_chaindamage.fem.plugin.quadrature import QuadratureField, QuadraturePoints
 from fe_chaindamage.network.material import Material
 
 
-class Region:
-    """The cells of one material."""
+class Region(Elements):
+    """The cells of one material, with their place in the mesh."""
 
     def __init__(self, body: "Body", material: Material, points: QuadraturePoints) -> None:
-        problem = body.problem
+        problem, kinematics, d = body.problem, body.kinematics, body.dimension
         self.points, self.depth = points, body.depth
-        self.law = QuadratureLaw(material, body.F, points, problem.residual_stiffness)
-        self.volumes = points.volumes * Sampler(points, body.depth)()[:, 0]
-        self.volumes[points.owned.stop :] = 0  # so that sums over all points count each cell once
-        self.volumetric = None
-        if body.kinematics.mixed:
-            compliance = intact_compliance(material, problem.bulk_modulus)
-            self.volumetric = Volumetric(self.law, body.p, compliance, problem.dilation_onset)
-        self.set_damage(self.law.virgin_damage(points.count))
+        element = body.displacement_space.element.basix_element
+        basis = tabulate_basis(element, points, kinematics.mixed, kinematics.revolved)
+        x, jacobian = map_points(points)
+        slots, shape = basis.displacement.shape[1], (len(points.cells), points.per_cell)
+        inverse = np.zeros((points.count, slots, slots))
+        inverse[:, :d, :d] = np.linalg.inv(jacobian)
+        if kinematics.revolved:
+            inverse[:, d, d] = 1 / x[:, 0]
+        self.sizes = np.abs(np.linalg.det(jacobian)).reshape(shape) * points.reference_weights  # in the mesh
+        volumes = self.sizes.ravel() * kinematics.depth(x.T, float(problem.thickness))
+        volumes[points.owned.stop :] = 0
+        cells = CellData(
+            body.cell_dofs[points.cells], inverse.reshape(*shape, slots, slots), volumes.reshape(shape)
+        )
+        constraint = None
+        if kinematics.mixed:
+            constraint = Constraint(intact_compliance(material, problem.bulk_modulus), problem.dilation_onset)
+        law = PointLaw(material, d == 2, problem.residual_stiffness, points.count)
+        super().__init__(basis, cells, law, constraint)
 
-    def set_damage(self, damage: Array) -> None:
-        self.damage = damage
-        if self.volumetric:
-            self.volumetric.set_damage(damage)
+    def stress_tensors(self) -> Array:
+        """(points, 9) `total_stress` with all its entries."""
+        stress = np.zeros((self.points.count, 9))
+        stress[:, self.law.components] = self.total_stress()
+        return stress
 
-    def stored_energy(self) -> Array:
-        """The density at each point."""
-        return self.law.energy + self.volumetric.stored() if self.volumetric else self.law.energy
+    @cached_property
+    def stress_field(self) -> QuadratureField:
+        """A place for `stress_tensors`, for use in forms."""
+        return QuadratureField(self.points, 9)
 
 
 class Body:
@@ -78,53 +92,36 @@ class Body:
         self.regions = [Region(self, m, QuadraturePoints(mesh, degree, dx)) for m, dx in _partition(problem)]
         self.volume = self.comm.allreduce(sum(region.volumes.sum() for region in self.regions))
 
-        self._force = compile_form(sum(self._virtual_work(region) for region in self.regions))
-        self.stiffness = compile_form(
-            sum(
-                self._material_stiffness(region)
-                + ufl.derivative(self._virtual_work(region), self.w, self.trial)
-                for region in self.regions
-            )
-        )
+        self._force = dolfinx.la.vector(self.space.dofmap.index_map, self.space.dofmap.index_map_bs)
 
-    @cached_property
-    def convex_stiffness(self) -> dolfinx.fem.Form:
-        """The chains' energy is convex in F, so without the constraint's negative curvature a step is
-        downhill. In plane stress the positive part stays, or a flattened cell would cut every step short."""
-        form = sum(self._material_stiffness(region) for region in self.regions)
-        vary = [partial(_vary, self.w, direction) for direction in (self.trial, self.test)]
-        for region in self.regions:
-            if region.volumetric:
-                form += region.volumetric.convex_jacobian(*vary) * self.depth * region.points.dx
-            if curvature := self.kinematics.convex_curvature:
-                F = ufl.Identity(self.dimension) + ufl.grad(self.u)
-                bending = curvature(F, ufl.grad(self.trial), ufl.grad(self.test))
-                form += abs(region.law.stress[2, 2]) * bending * self.depth * region.points.dx
-        return compile_form(form)
-
-    def deform(self) -> None:
-        """Take in a new `w`, whose owned entries have been set."""
+    def deform(self, chains: bool = True) -> None:
+        """Take in a new `w`, whose owned entries have been set. Without `chains`, only its pressure."""
         self.w.x.scatter_forward()
         for region in self.regions:
-            region.law.deform()
-            if region.volumetric:
-                region.volumetric.deform()
+            region.deform(self.w.x.array, chains)
 
-    def respond(self, tangent: bool = False) -> float:
+    def respond(self, tangent: bool = False, chains: bool = True) -> float:
         """Evaluate the materials. Returns the internal Lagrangian, which is infinite for an inverted cell."""
-        energy = 0.0
-        for region in self.regions:
-            if not region.law.respond(region.damage, tangent):
-                energy = np.inf
-                break
-            energy += float(region.volumes @ region.law.energy)
-            if region.volumetric:
-                energy += float(region.volumes @ region.volumetric.lagrangian())
-        return self.comm.allreduce(float(energy))
+        return self.comm.allreduce(float(sum(region.respond(tangent, chains) for region in self.regions)))
 
     def internal_force(self) -> Array:
         """The owned entries, at the last `respond`. Rows of the pressure hold the constraint."""
-        return assemble_owned(self._force)
+        force = np.zeros_like(self.w.x.array)
+        for region in self.regions:
+            region.add_force(force)
+        return self.sum_at_owners(force)
+
+    def sum_at_owners(self, local: Array) -> Array:
+        """The owned entries of the sum of every rank's local vector."""
+        self._force.array[:] = local
+        self._force.scatter_reverse(dolfinx.la.InsertMode.add)
+        return self._force.array[: self.owned].copy()
+
+    def with_ghosts(self, owned: Array) -> Array:
+        """A local vector, from its owned entries."""
+        self._force.array[: self.owned] = owned
+        self._force.scatter_forward()
+        return self._force.array.copy()
 
     def stored_energy(self) -> float:
         energy = sum(region.volumes @ region.stored_energy() for region in self.regions)
@@ -132,7 +129,7 @@ class Body:
 
     def inverted_share(self) -> float:
         """The share of the volume in intact cells that are inside out. Only mixed problems can have any."""
-        volumes = (r.volumes[r.volumetric.inverted_points()].sum() for r in self.regions if r.volumetric)
+        volumes = (r.volumes @ r.volumetric.inverted_points(r.volumes) for r in self.regions if r.volumetric)
         return self.comm.allreduce(float(sum(volumes))) / self.volume
 
     def dot(self, a: Array, b: Array) -> float:
@@ -157,22 +154,11 @@ class Body:
             self.node_dofs = np.arange(len(self.w.x.array), dtype=np.int32).reshape(-1, self.dimension)
         self.node_coordinates = self.displacement_space.tabulate_dof_coordinates()[:, : self.dimension]
         self.is_displacement = np.isin(np.arange(self.owned), self.node_dofs)
-
-    def _virtual_work(self, region: Region) -> ufl.Form:
-        law = region.law
-        work = ufl.dot(law.stress_field.function, law.change_of_F(self.w, self.test))
-        if region.volumetric:
-            work += variation(region.volumetric.density, self.w, self.test)
-        return work * self.depth * region.points.dx
-
-    def _material_stiffness(self, region: Region) -> ufl.Form:
-        law = region.law
-        change = law.change_of_stress(law.change_of_F(self.w, self.trial))
-        return ufl.dot(change, law.change_of_F(self.w, self.test)) * self.depth * region.points.dx
-
-
-def _vary(unknown: Any, direction: Any, expression: Any) -> Any:
-    return variation(expression, unknown, direction)
+        self.cell_dofs: Indices = self.node_dofs[self.displacement_space.dofmap.list].reshape(
+            len(self.space.dofmap.list), self.displacement_space.dofmap.list.shape[1] * self.dimension
+        )
+        if self.kinematics.mixed:
+            self.cell_dofs = np.hstack([self.cell_dofs, self.space.sub(1).dofmap.list])
 
 
 def _partition(problem: Problem) -> list[tuple[Material, ufl.Measure | None]]:

@@ -57,13 +57,13 @@ class Boundary:
         )
         self.fixed = self._share_out_constraints()
         self.free = ~self.fixed
-        marks = dolfinx.fem.Function(body.space)
-        marks.x.array[: body.owned] = self.fixed
-        marks.x.scatter_forward()
-        self._require_no_rigid_motion(marks.x.array > 0)
+        self.loaded = np.zeros(body.owned, dtype=bool)  # by a traction or a pressure
+        for channel in self.channels:
+            if not channel.prescribes_displacement:
+                for component in range(body.dimension):
+                    self.loaded[self._dofs(channel.load.on, component)] = True
+        self._require_no_rigid_motion(body.with_ghosts(self.fixed * 1.0) > 0)
         self._require_a_free_surface()
-        self.increment = dolfinx.fem.Function(body.space)
-        self.conditions = self._conditions(marks.x.array > 0)
 
     def set_time(self, time: float) -> None:
         self.time = time
@@ -145,14 +145,6 @@ class Boundary:
             on_axis = body.node_dofs[radius <= _ROUND_OFF * body.largest(radius), 0]
             fixed[on_axis[on_axis < body.owned]] = True
         return fixed
-
-    def _conditions(self, fixed: np.ndarray) -> list[dolfinx.fem.DirichletBC]:
-        """Conditions that take their values from `increment`."""
-        body = self._body
-        if body.kinematics.mixed:
-            return [dolfinx.fem.dirichletbc(self.increment, np.flatnonzero(fixed).astype(np.int32))]
-        dofs = np.flatnonzero(fixed).astype(np.int32)
-        return [dolfinx.fem.dirichletbc(self.increment, [dofs, dofs], body.space)]
 
     def _require_no_rigid_motion(self, fixed: np.ndarray) -> None:
         body = self._body

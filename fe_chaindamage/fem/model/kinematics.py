@@ -14,14 +14,13 @@ from fe_chaindamage.fem.plugin.law import embed
 class Kinematics:
     """`out_of_plane(F, u, x)` is F33 of a plane problem. A `mixed` one has a pressure field.
 
-    `convex_curvature(F, a, b)` is the positive part of F33's second derivative along the changes a and b.
+    These UFL expressions serve loads and post-processing. `kernels.py` has the same for the assembly.
     """
 
     dimension: int
     mixed: bool
     out_of_plane: Callable[[Any, Any, Any], Any] | None = None
     revolved: bool = False  # about the y axis
-    convex_curvature: Callable[[Any, Any, Any], Any] | None = None
 
     def deformation_gradient(self, u: Any, x: Any) -> Any:
         F = ufl.Identity(self.dimension) + ufl.grad(u)
@@ -32,17 +31,8 @@ class Kinematics:
         return 2 * np.pi * x[0] if self.revolved else thickness
 
 
-def _curvature_of_thickness(F: Any, a: Any, b: Any) -> Any:
-    """Of 1 / det F. The determinant curves up for a rotation or dilation, and down for a pure shear."""
-    J, cofactor = ufl.det(F), ufl.cofac(F)
-    shear = (a - ufl.cofac(a)) / 2
-    return 2 * ufl.inner(cofactor, a) * ufl.inner(cofactor, b) / J**3 + ufl.inner(shear, b) / J**2
-
-
 KINEMATICS = {
-    "plane-stress": Kinematics(
-        2, mixed=False, out_of_plane=lambda F, u, x: 1 / ufl.det(F), convex_curvature=_curvature_of_thickness
-    ),
+    "plane-stress": Kinematics(2, mixed=False, out_of_plane=lambda F, u, x: 1 / ufl.det(F)),
     "plane-strain": Kinematics(2, mixed=True, out_of_plane=lambda F, u, x: 1),
     "axisymmetric": Kinematics(2, mixed=True, out_of_plane=lambda F, u, x: 1 + u[0] / x[0], revolved=True),
     "3d": Kinematics(3, mixed=True),

@@ -13,71 +13,51 @@ hundredfold twists at single points, and a barrier there would stall Newton's me
 material that carries nothing. `inverted_points` keeps watch on the rest.
 """
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
-import ufl
 
 from fe_chaindamage._arrays import Array
 from fe_chaindamage.errors import InputError
-from fe_chaindamage.fem.plugin.law import QuadratureLaw
-from fe_chaindamage.fem.plugin.quadrature import QuadratureField, Sampler
+from fe_chaindamage.fem.model.kernels import PARABOLA_BELOW
+from fe_chaindamage.fem.model.law import PointLaw
 from fe_chaindamage.network.material import Material
 
-_PARABOLA_BELOW = 0.25
 _OPEN_AT = 0.8  # the share of the way from the onset to D = 1 at which the constraint is gone
 
 
-class Volumetric:
-    """The term in one region."""
+class Constraint(NamedTuple):
+    intact_compliance: float
+    onset: float
 
-    def __init__(self, law: QuadratureLaw, p: Any, intact_compliance: float, onset: float) -> None:
-        self._law, self._intact_compliance, self._onset = law, intact_compliance, onset
-        law.least_volume = -np.inf
-        self._field = QuadratureField(law.points, 3)
-        self._mu, self._c, self._g = self._field.function
-        self._p, self._J = p, ufl.det(law.F)
-        self._sample = Sampler(law.points, ufl.as_vector([p, self._J]))
+
+class Volumetric:
+    """The term at the points of some cells. The owner keeps `p` and `J` current."""
+
+    def __init__(self, law: PointLaw, constraint: Constraint, per_cell: int) -> None:
+        self._law, (self._intact_compliance, self._onset), self._per_cell = law, constraint, per_cell
+        count = len(law.energy)
+        self.p, self.J, self.weights = np.zeros(count), np.ones(count), np.zeros((count, 3))  # mu, c, g
         # The energy density at rupture sets the scale: it is of the order of the peak nominal stress.
         self._stiffness = law.modulus * float(law.dissipation.full @ law.tabulated.families.weights)
-        self._committed = np.zeros((5, law.points.count))
-
-    @property
-    def density(self) -> Any:
-        return (
-            self._g * self._p * (self._J - 1)
-            - self._c * self._p**2 / 2
-            - self._mu * _logarithm(self._J, ufl.max_value, ufl.ln)
-        )
-
-    @property
-    def stress(self) -> Any:
-        J = ufl.variable(self._J)
-        return (self._g * self._p - self._mu * ufl.diff(_logarithm(J, ufl.max_value, ufl.ln), J)) * ufl.cofac(
-            self._law.F
-        )
-
-    def convex_jacobian(self, change: Any, other: Any) -> Any:
-        """The second derivative without its indefinite terms. `change(e)` and `other(e)` vary e."""
-        J, p = self._J, self._p
-        coupling = self._g * (change(p) * other(J) + change(J) * other(p)) - self._c * change(p) * other(p)
-        return coupling + self._mu / ufl.max_value(J, _PARABOLA_BELOW) ** 2 * change(J) * other(J)
+        self._committed = np.zeros((5, count))
 
     def set_damage(self, damage: Array) -> None:
         law = self._law
         D = np.minimum(damage @ law.tabulated.families.weights, 1.0)
         opening = np.clip((D - self._onset) / (_OPEN_AT * (1 - self._onset)), 0, 1)
         g = (1 - opening) ** 2
-        self._field.values[:, 0] = g * law.modulus * ((1 - damage) @ law.tabulated.rest_stress)
-        self._field.values[:, 1] = self._intact_compliance + opening**2 / self._stiffness
-        self._field.values[:, 2] = g
-        self._field.publish()
+        self.weights[:, 0] = g * law.modulus * ((1 - damage) @ law.tabulated.rest_stress)
+        self.weights[:, 1] = self._intact_compliance + opening**2 / self._stiffness
+        self.weights[:, 2] = g
 
-    def deform(self) -> None:
-        self._sample()
+    def violation(self) -> Array:
+        """The term's derivative in p."""
+        p, J, mu, c, g = self._current()
+        return g * (J - 1) - c * p
 
     def lagrangian(self) -> Array:
-        """`density` at each point."""
+        """The term at each point."""
         p, J, mu, c, g = self._current()
         return g * p * (J - 1) - c * p**2 / 2 - mu * _logarithm(J)
 
@@ -94,24 +74,23 @@ class Volumetric:
             + (mu - mu0) * (_logarithm(J0) + _logarithm(J)) / 2
         )
 
-    def inverted_points(self) -> np.ndarray:
+    def inverted_points(self, volumes: Array) -> np.ndarray:
         """The points of those cells that are far from broken, yet inside out as a whole."""
-        points = self._law.points
-        volumes = self._sample.values[:, 1].reshape(-1, points.per_cell) @ points.reference_weights
-        intact = (self._law.total_damage.reshape(-1, points.per_cell) <= self._onset / 2).all(axis=1)
-        return np.repeat(intact & (volumes <= 0), points.per_cell)
+        sizes = (self.J * volumes).reshape(-1, self._per_cell).sum(axis=1)
+        intact = (self._law.total_damage.reshape(-1, self._per_cell) <= self._onset / 2).all(axis=1)
+        return np.repeat(intact & (sizes <= 0), self._per_cell)
 
     def commit(self) -> None:
         self._committed[:] = self._current()
 
     def _current(self) -> tuple[Array, ...]:
-        return (*self._sample.values.T, *self._field.values.T)
+        return (self.p, self.J, *self.weights.T)
 
 
-def _logarithm(J: Any, maximum: Any = np.maximum, log: Any = np.log) -> Any:
-    above = maximum(J, _PARABOLA_BELOW)
-    below = (J - above) / _PARABOLA_BELOW
-    return log(above) + below - below**2 / 2
+def _logarithm(J: Array) -> Array:
+    above = np.maximum(J, PARABOLA_BELOW)
+    below = (J - above) / PARABOLA_BELOW
+    return np.log(above) + below - below**2 / 2
 
 
 def intact_compliance(material: Material, bulk_modulus: float | None) -> float:

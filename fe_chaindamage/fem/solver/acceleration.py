@@ -3,7 +3,7 @@
 Near a limit point the passes contract slowly, and Anderson's mixing of the last few removes most of
 them. Past it they expand, because the crack runs. Mixing would then pull the iterate back towards an
 unstable state, so it is used only while the change shrinks and only if it points the way the pass does.
-Nor is a running crack over-relaxed: an overshoot can end the jump in a neighbouring minimum.
+Passes that lower an energy take Nesterov's momentum instead, until a pass first turns against it.
 """
 
 from collections import deque
@@ -17,17 +17,26 @@ from fe_chaindamage._arrays import Array
 _DEPTH = 5
 _RIDGE = 1e-10  # relative, on the normal equations
 _EXPANDING_PASSES = 3  # in a row; mixing alone can make the change grow once or twice
+_MOST_MOMENTUM = 0.95
+_LONGEST_LEAP = 0.2  # of damage; one Newton step cannot follow more, and a leap might pass an arrest
 
 
 class Accelerator:
     """Every rank finds the same coefficients, so ghost entries stay equal to their owners'."""
 
-    def __init__(self, comm: MPI.Comm, owned: np.ndarray) -> None:
-        self._comm, self._owned = comm, owned
+    def __init__(self, comm: MPI.Comm, owned: np.ndarray, descends: bool) -> None:
+        self._comm, self._owned, self._descends = comm, owned, descends
         self._history: deque[tuple[Array, Array]] = deque(maxlen=_DEPTH + 1)
         self._norm, self._growing = np.inf, 0
         self._residual = np.zeros(owned.sum())
         self.expanded = False
+        self._proposed: Array | None = None
+        self._run = 0  # passes with momentum, in a row
+
+    def forget(self) -> None:
+        """The crack has moved so far that earlier passes say nothing about the next."""
+        self._history.clear()
+        self._proposed, self._run, self.expanded = None, 0, True
 
     def next(self, current: Array, proposed: Array) -> Array:
         """The next iterate, given that one pass turned `current` into `proposed`."""
@@ -36,6 +45,18 @@ class Accelerator:
         self._growing = self._growing + 1 if self._norm >= previous else 0
         self.expanded |= self._growing >= _EXPANDING_PASSES
         last, self._residual = self._residual, residual
+        before, self._proposed = self._proposed, proposed
+        if self._descends and before is not None and (self._growing or self._run):
+            velocity = proposed - before
+            if self._comm.allreduce(float(velocity[self._owned] @ residual)) > 0:
+                self._run += 1
+                self._history.clear()
+                largest = self._comm.allreduce(float(np.abs(velocity).max(initial=0)), op=MPI.MAX)
+                return (
+                    proposed
+                    + min(_MOST_MOMENTUM, self._run / (self._run + 1), _LONGEST_LEAP / largest) * velocity
+                )
+            self._run = 0
         if self._growing:
             self._history.clear()
         self._history.append((proposed, residual))

@@ -8,8 +8,10 @@ from fe_chaindamage._arrays import Array
 from fe_chaindamage.errors import ConvergenceError
 from fe_chaindamage.fem.model.problem import Settings
 from fe_chaindamage.fem.solver.acceleration import Accelerator
+from fe_chaindamage.fem.solver.damage import VariationalDamage
 from fe_chaindamage.fem.solver.damage.local import DamageField
-from fe_chaindamage.fem.solver.equilibrium import Equilibrium
+from fe_chaindamage.fem.solver.equilibrium import LINEAR_TOLERANCE, Equilibrium
+from fe_chaindamage.fem.solver.patch import Patches
 
 _MAX_NEWTON_STEPS = 60  # in a row, at one damage
 _MAX_STEPS_IN_A_JUMP = 500  # broken cells settle slowly, and giving up would mean running the crack again
@@ -17,6 +19,10 @@ _FAST_CONVERGENCE = 0.05  # after a step that cuts the error this much, the matr
 _PASSING_SHARE = 0.1  # of the last change: the tolerance of a damage solve on the way
 _CLOSING_SHARE = 1e-3  # of the damage tolerance: that of the last solve, which makes a uniform field exact
 _FIRST_PASS_ERROR = 1e-2  # a prediction must be this near to equilibrium before it may drive damage
+_PASSING_NEWTON_TOLERANCE = 0.1  # of a step on the way, whose damage the next pass changes anyway
+_MARGIN = 0.2  # of the tolerance: where the last Newton step aims
+_WORTH_A_PATCH = 1e-3  # a smaller change of damage is left to the mixing
+_NEW_GROUND = 0.3  # a change of damage on a patch, which marks a crack that runs
 
 
 class Alternation:
@@ -26,6 +32,12 @@ class Alternation:
         self._equilibrium, self._fields, self._settings = equilibrium, fields, settings
         self._body = equilibrium.body
         self.passes = 0
+        self._patches = [Patches(f, equilibrium) for f in fields if isinstance(f, VariationalDamage)]
+
+    @property
+    def local_passes(self) -> int:
+        """This rank's passes on patches."""
+        return sum(patches.passes for patches in self._patches)
 
     @property
     def damage(self) -> Array:
@@ -45,28 +57,40 @@ class Alternation:
         """
         settings, equilibrium = self._settings, self._equilibrium
         owned = np.concatenate([np.repeat(f.volumes > 0, f.values.shape[1]) for f in self._fields])
-        accelerator = Accelerator(self._body.comm, owned)
+        accelerator = Accelerator(self._body.comm, owned, descends=bool(self._patches))
         error, change = self._balance(_FIRST_PASS_ERROR), _FIRST_PASS_ERROR
-        for _ in range(settings.max_passes):
+        for count in range(settings.max_passes):
             self.passes += 1
             current, closing = self.damage, change <= settings.damage_tolerance
-            tolerance = _CLOSING_SHARE * settings.damage_tolerance if closing else _PASSING_SHARE * change
-            proposed = np.concatenate([field.solve(tolerance).ravel() for field in self._fields])
-            change = self._body.largest((proposed - current) * owned)
+            for tolerance in (_PASSING_SHARE * change, _CLOSING_SHARE * settings.damage_tolerance)[closing:]:
+                parts = [field.solve(tolerance) for field in self._fields]
+                proposed = np.concatenate([part.ravel() for part in parts])
+                change = self._body.largest((proposed - current) * owned)
+                if change > settings.damage_tolerance:
+                    break
             limit = _MAX_STEPS_IN_A_JUMP if accelerator.expanded else _MAX_NEWTON_STEPS
             if change <= settings.damage_tolerance:
-                confirmed = error <= settings.tolerance and closing
+                confirmed = error <= settings.tolerance
                 self.assign(proposed)
                 error = self._balance(settings.tolerance, limit)
                 if confirmed:
                     return not accelerator.expanded
                 continue
+            if self._patches and count and change > _WORTH_A_PATCH:
+                proposed = self._advance_on_patches(parts, change)
+                if self._body.largest((proposed - current) * owned) > max(_NEW_GROUND, 2 * change):
+                    accelerator.forget()
             self.assign(accelerator.next(current, proposed))
             error = equilibrium.assess()
             watch()
             if error > settings.tolerance:
-                self._take_a_full_step(limit)
+                equilibrium.take_a_full_step(_PASSING_NEWTON_TOLERANCE, limit)
         raise ConvergenceError(f"damage still changed by {change:.1e} after {settings.max_passes} passes")
+
+    def _advance_on_patches(self, proposed: Sequence[Array], change: float) -> Array:
+        parts = [patches.advance(part, change) for patches, part in zip(self._patches, proposed, strict=True)]
+        self._body.deform()
+        return np.concatenate([part.ravel() for part in parts])
 
     def _balance(self, tolerance: float, limit: int = _MAX_NEWTON_STEPS) -> float:
         error = 0.0
@@ -74,13 +98,7 @@ class Alternation:
             previous, error = error, self._equilibrium.assess()
             if error <= tolerance:
                 return error
-            self._equilibrium.improve(keep_matrix=error < _FAST_CONVERGENCE * previous)
+            # Solve as finely as Newton's method can use, and no more finely than it needs.
+            digits = min(max(min(LINEAR_TOLERANCE, 10 * error), _MARGIN * tolerance / error), _MARGIN)
+            self._equilibrium.improve(digits, keep_matrix=error < _FAST_CONVERGENCE * previous)
         raise ConvergenceError(f"the residual was still {error:.1e} after {limit} Newton steps")
-
-    def _take_a_full_step(self, limit: int) -> None:
-        """A shortened step ends far from equilibrium, where the chain energy would be a poor guide."""
-        for _ in range(limit):
-            if self._equilibrium.improve() >= 0.2:
-                return
-            self._equilibrium.assess()
-        raise ConvergenceError(f"Newton's method stalled for {limit} steps")

@@ -12,7 +12,6 @@ import ufl
 
 from fe_chaindamage._arrays import Array
 from fe_chaindamage.fem.model.body import Body, Region
-from fe_chaindamage.fem.plugin.quadrature import Sampler
 from fe_chaindamage.fem.solver.damage import DamageField, VariationalDamage
 
 
@@ -32,7 +31,6 @@ class FieldReader:
 
     def __init__(self, body: Body, damage: Sequence[DamageField]) -> None:
         self._body, self._damage = body, damage
-        self._stress = [Sampler(region.points, total_stress(region)) for region in body.regions]
         elements = (("Lagrange", 1), ("DG", 0), ("DG", 0, (3, 3)))
         self._linear, self._scalar, self._tensor = (dolfinx.fem.functionspace(body.mesh, e) for e in elements)
 
@@ -52,7 +50,7 @@ class FieldReader:
                 damage.x.array[vertices] = np.maximum(damage.x.array[vertices], total[field.cell_sites])
         else:
             damage = self._cell_means(self._scalar, [r.law.total_damage[:, None] for r in body.regions])
-        stress = self._cell_means(self._tensor, [sample() for sample in self._stress])
+        stress = self._cell_means(self._tensor, [region.stress_tensors() for region in body.regions])
         stretches = [np.sqrt(r.law.stretch2.max(axis=1, keepdims=True)) for r in body.regions]
         return Fields(displacement, damage, stress, self._cell_means(self._scalar, stretches), pressure)
 
@@ -60,13 +58,13 @@ class FieldReader:
         function = dolfinx.fem.Function(space)
         for region, at_points in zip(self._body.regions, values, strict=True):
             points, size = region.points, at_points.shape[1]
-            weights = points.volumes.reshape(-1, points.per_cell, 1)
+            weights = region.sizes[:, :, None]
             means = (at_points.reshape(-1, points.per_cell, size) * weights).sum(axis=1) / weights.sum(axis=1)
             function.x.array.reshape(-1, size)[space.dofmap.list[points.cells, 0]] = means
         return function
 
 
 def total_stress(region: Region) -> Any:
-    """The first Piola stress with its pressure. In plane stress, that frees the faces."""
-    P, F = region.law.stress, region.law.F
-    return P + region.volumetric.stress if region.volumetric else P - P[2, 2] * F[2, 2] * ufl.cofac(F)
+    """The first Piola stress with its pressure, as UFL. It holds until the next call."""
+    region.stress_field.publish(region.stress_tensors())
+    return ufl.as_matrix([[region.stress_field.function[3 * i + j] for j in range(3)] for i in range(3)])

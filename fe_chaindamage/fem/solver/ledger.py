@@ -69,9 +69,12 @@ class Ledger:
             new = replace(new, jump_energy=old.jump_energy + lost)
         return abs(lost) / scale, new
 
+    def growth(self) -> float:
+        """The largest growth of damage."""
+        return self._body.largest(np.concatenate([(f.values - f.committed).ravel() for f in self._fields]))
+
     def is_damaging(self) -> bool:
-        growth = np.concatenate([(f.values - f.committed).ravel() for f in self._fields])
-        return self._body.largest(growth) > _DAMAGING
+        return self.growth() > _DAMAGING
 
     def has_severed_point(self) -> bool:
         """Whether somewhere the chains that are left carry next to nothing in some direction."""

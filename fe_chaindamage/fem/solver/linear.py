@@ -1,12 +1,12 @@
 """Linear solves through PETSc: factors that are kept for as long as they help, or multigrid."""
 
+import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from itertools import count
 
 from mpi4py import MPI  # noqa: F401
 
-import numpy as np
 from petsc4py import PETSc
 
 from fe_chaindamage._arrays import Array
@@ -33,7 +33,12 @@ def small_cholesky_options(ranks: int) -> dict[str, object]:
     On small 2D meshes that costs less than MUMPS's messages do, and the factors apply much faster.
     """
     ordering = "metisnd" if PETSc.Sys.hasExternalPackage("metis") else "qmd"
-    serial = {"ksp_type": "preonly", "pc_type": "cholesky", "pc_factor_mat_ordering_type": ordering}
+    serial = {
+        "ksp_type": "preonly",
+        "pc_type": "cholesky",
+        "pc_factor_mat_ordering_type": ordering,
+        "pc_factor_zeropivot": 0,
+    }
     copied = {"ksp_type": "preonly", "pc_type": "redundant", **{f"redundant_{k}": serial[k] for k in serial}}
     return {**(serial if ranks == 1 else copied)}
 
@@ -79,6 +84,11 @@ class LinearSolver:
             raise failure
         return self._x.array_r.copy()
 
+    def destroy(self) -> None:
+        """Free the solver and its matrix. Collective."""
+        for thing in (self.ksp, self._x, self._b, self.matrix):
+            thing.destroy()
+
     def discard_factors(self) -> None:
         """Make the next solve start afresh."""
 
@@ -99,45 +109,55 @@ class LinearSolver:
 
 
 class ReusingSolver(LinearSolver):
-    """Tries a Krylov method preconditioned by the last factors, and factorises anew only when that is slow.
+    """A Krylov method preconditioned by the last factors, which are renewed when that pays.
 
+    `price` is the cost of a factorisation in iterations. Factors age, so each digit takes more iterations.
+    They are renewed once a digit costs more than its mean since the last renewal, price included.
     For a matrix that is `definite` as a rule it is conjugate gradients, whose every iterate is downhill.
     """
 
-    def __init__(self, matrix: PETSc.Mat, options: Mapping[str, object], budget: int, definite: bool) -> None:
+    def __init__(self, matrix: PETSc.Mat, options: Mapping[str, object], price: int, definite: bool) -> None:
         super().__init__(matrix, options)
-        self._budget = budget
+        self._price = price
         self._krylov = PETSc.KSP().create(matrix.comm)
-        self._krylov.setType("cg" if definite else "gmres")
+        self._krylov.setType("cg" if definite else "fgmres")
         if definite:
             self._krylov.setNormType(PETSc.KSP.NormType.NATURAL)
         self._krylov.setPC(self.ksp.pc)
         self._wait, self._pause = 1, 1
+        self._spent, self._digits = 0, 0.0
 
     def solve(self, b: Array, tolerance: float) -> Array:
+        digits = -math.log10(tolerance)
         if self._wait:
             self._wait -= 1
         elif self._solve_with_old_factors(b, tolerance):
-            self._pause = 1
-            self._wait = int(2 * self._krylov.its > self._budget)
+            count, self._pause = self._krylov.its, 1
+            self._spent, self._digits = self._spent + count, self._digits + digits
+            self._wait = int(count > 2 and count * self._digits > self._spent * digits)
             return self._x.array_r.copy()
         else:
             self._wait, self._pause = self._pause - 1, min(2 * self._pause, _LONGEST_PAUSE)
         self.ksp.pc.setReusePreconditioner(False)
+        self._spent, self._digits = self._price + 1, digits
         return super().solve(b, tolerance)
+
+    def destroy(self) -> None:
+        self._krylov.destroy()
+        super().destroy()
 
     def discard_factors(self) -> None:
         self._wait = max(self._wait, 1)
 
     def _solve_with_old_factors(self, b: Array, tolerance: float) -> bool:
         self.ksp.pc.setReusePreconditioner(True)
-        self._krylov.setTolerances(rtol=tolerance, max_it=self._budget)
+        self._krylov.setTolerances(rtol=tolerance, max_it=self._price)
         self._b.array[:] = b
         self._krylov.solve(self._b, self._x)
         self.iterations += self._krylov.its
         return self._krylov.reason > 0
 
 
-def reuse_budget(unknowns: int, dimension: int) -> int:
-    """About half as many back-substitutions as cost one factorisation, from measured MUMPS timings."""
-    return int(np.clip(unknowns**0.25 * (0.7 if dimension == 2 else 2.0), 4, 30))
+def factorization_price(unknowns: int, dimension: int, mumps: bool) -> int:
+    """About how many back-substitutions cost one factorisation, from measured timings."""
+    return max(int(unknowns**0.25 * ((0.8 if dimension == 2 else 1.3) if mumps else 1.9)), 4)

@@ -24,7 +24,9 @@ def export_state(system: System, state: State) -> tuple[dict[str, Any], Array]:
 
 def import_state(system: System, scalars: dict[str, Any], table: Array) -> State:
     """The state that `export_state` gave, from rows for the local cells, ghosts included."""
-    arrays = {name: np.zeros_like(system.body.w.x.array) for name in ("unknowns", "unknown_rate")}
+    arrays = {
+        name: np.zeros_like(system.body.w.x.array) for name in ("unknowns", "unknown_rate", "unknown_bend")
+    }
     arrays |= {name: system.alternation.damage for name in ("damage", "damage_rate")}
     for cells, columns, name, entries in _layout(system):
         arrays[name][entries] = table[cells, columns]

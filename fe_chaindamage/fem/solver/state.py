@@ -43,6 +43,7 @@ class Progress:
     farthest: float = 0.0  # the largest displacement so far
     largest_force_norm: float = 0.0
     separated: bool = False
+    interval: float = 0.0  # the last step's length in time
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,3 +55,4 @@ class State:
     damage: Array  # of all regions, end to end
     unknown_rate: Array  # over the last step, from which the next is predicted
     damage_rate: Array
+    unknown_bend: Array  # the second divided difference over the last two steps, where they were smooth

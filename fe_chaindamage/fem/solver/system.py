@@ -18,6 +18,7 @@ from fe_chaindamage.fem.solver.state import Pace, Progress, State, Step
 
 _FORCE_DROP = 0.03  # within one step, this marks an instability to be located
 _SEPARATED_FORCE = 0.01  # of the peak; under a load, of the secant stiffness
+_SMOOTH_GROWTH = 0.02  # of damage in a step; with more, a parabola predicts no better than a line
 _MOST_INVERTED = 1e-3  # of the volume; the few tiny cells at a singular tip may not stop a run
 
 
@@ -44,7 +45,7 @@ class System:
         step, force = self.ledger.measure(Step(), stable=True), float(self.equilibrium.force)
         progress = Progress(step, Pace(int(self.settings.steps)), largest_force_norm=force)
         self.equilibrium.largest_force = force
-        return State(progress, w, damage, np.zeros_like(w), np.zeros_like(damage))
+        return State(progress, w, damage, np.zeros_like(w), np.zeros_like(damage), np.zeros_like(w))
 
     def load(self, state: State) -> None:
         """Take up a state, as the start of the next step."""
@@ -62,7 +63,8 @@ class System:
         self.boundary.set_time(target.time)
         if state.progress.extrapolate:
             interval = target.time - old.time
-            body.w.x.array[:] = state.unknowns + interval * state.unknown_rate
+            rate = state.unknown_rate + (interval + state.progress.interval) * state.unknown_bend
+            body.w.x.array[:] = state.unknowns + interval * rate
             self.boundary.prescribe(body.w.x.array)
             self.alternation.assign(state.damage + interval * state.damage_rate)
             body.deform()
@@ -84,12 +86,16 @@ class System:
         """The state that follows `state` by the last attempt. It is then the loaded one."""
         progress, old = state.progress, state.progress.step
         w, damage, interval = self.body.w.x.array.copy(), self.alternation.damage, new.time - old.time
+        rate, bend = (w - state.unknowns) / interval, np.zeros_like(w)
+        if progress.extrapolate and self.ledger.growth() < _SMOOTH_GROWTH:
+            bend = (rate - state.unknown_rate) / (interval + progress.interval)
         self.ledger.commit()
         peak = max(progress.peak_force, abs(new.force))
         farthest = max(progress.farthest, abs(new.displacement))
         progress = replace(
             progress,
             step=new,
+            interval=interval,
             extrapolate=new.jump_energy == old.jump_energy and new.time % 1 != 0,
             peak_force=peak,
             farthest=farthest,
@@ -100,7 +106,7 @@ class System:
             and self.ledger.has_severed_point(),
         )
         self.equilibrium.largest_force = progress.largest_force_norm
-        return State(progress, w, damage, (w - state.unknowns) / interval, (damage - state.damage) / interval)
+        return State(progress, w, damage, rate, (damage - state.damage) / interval, bend)
 
     def _check_for_collapse(self, old: Step, avoid_drop: bool) -> None:
         """End a step early once it is sure to be rejected, rather than follow a crack across the body."""

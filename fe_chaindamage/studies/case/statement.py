@@ -66,7 +66,7 @@ def read_statement(path: Path) -> Statement:
         if key not in top:
             raise top.error(key, f"this table is missing; {remedy}")
     mesh, damage, material = top.table("mesh"), top.table("damage"), top.table("material")
-    mesh.allow("file", "specimen", "unit", "kinematics", "thickness", "degree")
+    mesh.allow("file", "tags", "specimen", "unit", "kinematics", "thickness", "degree")
     damage.allow("regularization", "length", *_IMPLICIT_NUMBERS, *_DAMAGE_NUMBERS, "initial_crack")
     units, output = read_units(mesh), top.table("output", optional=True)
 

@@ -1,12 +1,64 @@
-"""The matrix that Newton's method falls back on."""
+"""The assembled force and stiffness, against DOLFINx's assembly of the same energy in UFL."""
 
 from mpi4py import MPI  # noqa: F401
 
 import dolfinx
 import numpy as np
 import pytest
+import ufl
 
+from fe_chaindamage import fem
 from fe_chaindamage.fem.model.body import Body
+from fe_chaindamage.fem.model.elements import Stiffness
+from fe_chaindamage.fem.plugin.quadrature import QuadratureField
+
+
+def dense_stiffness(body, convex=False):
+    stiffness = Stiffness(body.regions, len(body.w.x.array))
+    stiffness.assemble(convex, np.ones_like(body.w.x.array))
+    return stiffness.matrix.toarray()
+
+
+@pytest.mark.parametrize(
+    ("kinematics", "shape"),
+    [
+        ("plane-stress", {"cell": "quadrilateral"}),
+        ("plane-strain", {}),
+        ("axisymmetric", {"origin": (0.5, 0)}),
+        ("3d", {"divisions": 1}),
+    ],
+)
+def test_force_and_stiffness_are_the_derivatives_of_the_energy(networks, block, kinematics, shape):
+    material, rng = networks["eight-chain"], np.random.default_rng(0)
+    problem = block(material, 1, kinematics, shape)
+    problem.mesh.geometry.x[:, :2] += rng.uniform(-0.05, 0.05, (len(problem.mesh.geometry.x), 2))
+    body = Body(problem)
+    body.w.x.array[:] = rng.uniform(-0.02, 0.02, len(body.w.x.array))
+    body.w.x.array[body.node_dofs[:, 1]] += 2 * body.node_coordinates[:, 1]
+    (region,) = body.regions
+    damage = QuadratureField(region.points, 1)
+    damage.publish(rng.uniform(0, 1, (region.points.count, 1)))
+    region.set_damage(damage.values.copy())
+    body.deform()
+    body.respond(tangent=True)
+
+    law = fem.QuadratureMaterial(material, body.F, degree=region.points.degree, damage=damage.function[0])
+    dx, depth = law.dx, body.depth
+    work = (
+        ufl.inner(law.stress, ufl.algorithms.expand_derivatives(ufl.derivative(body.F, body.w, body.test)))
+        * depth
+        * dx
+    )
+    if region.volumetric:
+        weights = QuadratureField(region.points, 3)
+        weights.publish(region.volumetric.weights)
+        (mu, c, g), J, p = weights.function, ufl.det(body.F), body.p
+        term = (g * p * (J - 1) - c * p**2 / 2 - mu * ufl.ln(J)) * depth * dx
+        work += ufl.algorithms.expand_derivatives(ufl.derivative(term, body.w, body.test))
+    force = dolfinx.fem.assemble_vector(dolfinx.fem.form(work)).array
+    matrix = dolfinx.fem.assemble_matrix(dolfinx.fem.form(law.jacobian(work, body.w, body.trial))).to_dense()
+    np.testing.assert_allclose(body.internal_force(), force, atol=1e-11 * np.abs(force).max())
+    np.testing.assert_allclose(dense_stiffness(body), matrix, atol=1e-11 * np.abs(matrix).max())
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -16,9 +68,7 @@ def test_the_convex_matrix_of_flattened_plane_stress_cells_bounds_the_true_one(n
     body.w.x.array[:] = (body.node_coordinates * [-0.85, 0.2] + noise).ravel()
     body.deform()
     assert np.isfinite(body.respond(tangent=True))
-    true, convex = (
-        dolfinx.fem.assemble_matrix(form).to_dense() for form in (body.stiffness, body.convex_stiffness)
-    )
+    true, convex = dense_stiffness(body), dense_stiffness(body, convex=True)
     round_off = 1e-10 * np.abs(true).max()
     assert np.linalg.eigvalsh(true).min() < -1e3 * round_off
     assert np.linalg.eigvalsh(convex).min() > -round_off

@@ -10,10 +10,13 @@ A vertex is visited only while it or a neighbour moves, so intact material costs
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from fe_chaindamage._arrays import Array, Indices
+from fe_chaindamage.errors import ConvergenceError
 from fe_chaindamage.network.compiled import inlined, kernel
 
+MAX_SWEEPS = 100_000
 _LEAST_SLOPE = 0.05  # of Y(1); Y is flat where p_c jumps
 
 
@@ -33,6 +36,32 @@ class Thresholds(NamedTuple):
     knots: Array  # (knots, 2)
     ranges: Indices  # (families, 2) each family's first and last knot
     kappa: Array  # (families,) 2 w(1) length^2
+
+
+class Relaxation:
+    """The problem on the rows of `L`, whose further columns are vertices that others solve for."""
+
+    def __init__(self, L: csr_array, thresholds: Thresholds, shared: np.ndarray) -> None:
+        self.L, self.thresholds, off = L, thresholds, L.copy()
+        off.setdiag(0)
+        starts, columns = off.indptr.astype(np.int64), off.indices.astype(np.int32)
+        self._stencil = Stencil(starts, columns, off.data, L.diagonal(), shared)
+        self._intervals = np.repeat(thresholds.ranges[:, :1], L.shape[0], axis=1).astype(np.int32)
+
+    def take(self, vertices: Indices, free: int) -> "Relaxation":
+        """The problem on the first `free` of `vertices`, whose neighbours are the others and stay fixed."""
+        return Relaxation(self.L[vertices[:free]][:, vertices], self.thresholds, np.zeros(free, dtype=bool))
+
+    def sweep(self, psi: Array, lower: Array, d: Array, awake: np.ndarray, tolerance: float) -> float:
+        return _sweep(self._stencil, self.thresholds, psi, lower, d, self._intervals, awake, tolerance)
+
+    def settle(self, psi: Array, lower: Array, d: Array, tolerance: float) -> Array:
+        """Sweep `d` until it has converged. This does not communicate."""
+        awake = np.ones(d.shape[::-1], dtype=bool)
+        for _ in range(MAX_SWEEPS):
+            if self.sweep(psi, lower, d, awake, tolerance) <= tolerance:
+                return d
+        raise ConvergenceError(f"the damage field did not settle in {MAX_SWEEPS} sweeps")
 
 
 @inlined
@@ -59,7 +88,7 @@ def _root(knots: Array, first: int, last: int, guess: int, a: float, b: float) -
 
 
 @kernel
-def sweep(
+def _sweep(
     stencil: Stencil,
     thresholds: Thresholds,
     psi: Array,

@@ -14,10 +14,9 @@ from fe_chaindamage.fem.model.body import Region
 from fe_chaindamage.fem.model.problem import Variational
 from fe_chaindamage.fem.solver.damage.local import DamageField
 from fe_chaindamage.fem.solver.damage.newton import NewtonCorrection
-from fe_chaindamage.fem.solver.damage.relaxation import Stencil, Thresholds, sweep
+from fe_chaindamage.fem.solver.damage.relaxation import MAX_SWEEPS, Relaxation, Thresholds
 from fe_chaindamage.fem.solver.damage.vertices import Vertices
 
-_MAX_SWEEPS = 100_000
 _SWEEPS_PER_NEWTON_STEP = 150  # a solve on a mesh that suits the damage length rarely takes this many
 
 
@@ -25,7 +24,7 @@ class VariationalDamage(DamageField):
     """Each rank relaxes its own vertices, and the ranks exchange their borders after every sweep."""
 
     def __init__(self, region: Region, broken_cells: Indices, regularization: Variational) -> None:
-        self._vertices = vertices = Vertices(region)
+        self.vertices = vertices = Vertices(region)
         super().__init__(region, broken_cells, vertices.of_cells, vertices.volumes)
         self._comm, law = region.points.mesh.comm, region.law
         self._mass = np.where(vertices.volumes > 0, vertices.volumes, 1.0)[: vertices.owned, None]
@@ -38,20 +37,15 @@ class VariationalDamage(DamageField):
         end = matrix.indptr[vertices.owned]
         rows = (matrix.data[:end], matrix.indices[:end], matrix.indptr[: vertices.owned + 1])
         L = csr_array(csr_array(rows, shape=(vertices.owned, len(self._d))) / self._mass)
-        diagonal = L.diagonal()
-        L.setdiag(0)
         shared = np.asarray(abs(L)[:, vertices.owned :].sum(axis=1) > 0)
-        self._stencil = Stencil(
-            L.indptr.astype(np.int64), L.indices.astype(np.int32), L.data, diagonal, shared
-        )
 
         resistances, kind = law.dissipation.resistances, law.dissipation.kind
         sizes = np.array([len(r.damage) for r in resistances])
         ranges = np.c_[np.cumsum(sizes) - sizes, np.cumsum(sizes) - 1][kind]
         knots = np.concatenate([np.c_[r.damage, r.threshold] for r in resistances])
         kappa = 2 * law.dissipation.full * regularization.length**2
-        self._thresholds = Thresholds(np.ascontiguousarray(knots), np.ascontiguousarray(ranges), kappa)
-        self._intervals = np.repeat(ranges[:, :1], vertices.owned, axis=1).astype(np.int32)
+        thresholds = Thresholds(np.ascontiguousarray(knots), np.ascontiguousarray(ranges), kappa)
+        self.relaxation = Relaxation(L, thresholds, shared)
 
         # The cells of an initial crack may lie on another rank than their vertices.
         on_cracked_cell = np.repeat(np.isin(region.points.cells, broken_cells), region.points.per_cell)
@@ -59,43 +53,41 @@ class VariationalDamage(DamageField):
         self.committed[cracked] = self.values[cracked] = 1
 
     def solve(self, tolerance: float) -> Array:
-        vertices, d = self._vertices, self._d
+        vertices, d = self.vertices, self._d
         psi = vertices.integrate(self.region.law.chain_energy) / self._mass
         d[: vertices.owned] = self.values[: vertices.owned]
         awake = np.ones(d.shape[::-1], dtype=bool)
-        arrays = (psi, self.committed, d, self._intervals, awake)
-        for count in range(1, _MAX_SWEEPS):
+        for count in range(1, MAX_SWEEPS):
             if count % _SWEEPS_PER_NEWTON_STEP == 0:
                 self._take_newton_steps(psi, awake)
             self._work.scatter_forward()
-            error = sweep(self._stencil, self._thresholds, *arrays, tolerance)
+            error = self.relaxation.sweep(psi, self.committed, d, awake, tolerance)
             if self._comm.allreduce(error, op=MPI.MAX) <= tolerance:
                 return vertices.with_ghosts(d[: vertices.owned])
-        raise ConvergenceError(f"the damage field did not settle in {_MAX_SWEEPS} sweeps")
+        raise ConvergenceError(f"the damage field did not settle in {MAX_SWEEPS} sweeps")
 
     @cached_property
     def _newton(self) -> NewtonCorrection:
-        return NewtonCorrection(self._vertices)
+        return NewtonCorrection(self.vertices)
 
     def _take_newton_steps(self, psi: Array, awake: np.ndarray) -> None:
-        owned, dissipation = self._vertices.owned, self.region.law.dissipation
+        owned, dissipation = self.vertices.owned, self.region.law.dissipation
         moving = (self._d[:owned] > self.committed[:owned]).sum(axis=0) * awake[:, :owned].any(axis=1)
         for f in np.flatnonzero(self._comm.allreduce(moving)):
             state = (self._d[:owned, f], self.committed[:owned, f], psi[:, f])
             resistance = dissipation.resistances[dissipation.kind[f]]
-            self._d[:owned, f] = self._newton.improve(*state, resistance, self._thresholds.kappa[f])
+            self._d[:owned, f] = self._newton.improve(*state, resistance, self.relaxation.thresholds.kappa[f])
             awake[f] = True
 
     def _dissipated_energy(self) -> float:
         """int w(d) + w(1) length^2 |grad d|^2; this rank's share. Collective."""
-        owned, law, stencil = self._vertices.owned, self.region.law, self._stencil
+        owned, law = self.vertices.owned, self.region.law
         d = self._d[:owned]
         d[:] = self.values[:owned]
         self._work.scatter_forward()
-        L = csr_array((stencil.entries, stencil.columns, stencil.starts), shape=(owned, len(self._d)))
-        gradient = self.volumes[:owned] @ (d * (L @ self._d + stencil.diagonal[:, None] * d))
-        per_family = self._thresholds.kappa / 2 * gradient
+        gradient = self.volumes[:owned] @ (d * (self.relaxation.L @ self._d))
+        per_family = self.relaxation.thresholds.kappa / 2 * gradient
         return super()._dissipated_energy() + float(law.modulus * per_family @ law.tabulated.families.weights)
 
     def _at_points(self, values: Array) -> Array:
-        return np.minimum(self._vertices.to_points @ values, 1.0)
+        return np.minimum(self.vertices.to_points @ values, 1.0)

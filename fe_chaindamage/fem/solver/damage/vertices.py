@@ -11,7 +11,7 @@ import ufl
 from petsc4py import PETSc
 from scipy.sparse import csr_array
 
-from fe_chaindamage._arrays import Array
+from fe_chaindamage._arrays import Array, Indices
 from fe_chaindamage.fem.model.body import Region
 from fe_chaindamage.fem.plugin.jit import compile_form
 
@@ -27,20 +27,32 @@ class Vertices:
         self.count = self.owned + self.index_map.num_ghosts
         self.of_cells = self.space.dofmap.list[points.cells]
 
-        basis = self.space.element.basix_element.tabulate(0, points.reference)[0, :, :, 0]
-        columns = np.repeat(self.of_cells, points.per_cell, axis=0).ravel()
-        starts = np.arange(points.count + 1) * basis.shape[1]
-        entries = np.tile(basis.ravel(), len(points.cells))
-        self.to_points = csr_array((entries, columns, starts), shape=(points.count, self.count))
+        self._basis = self.space.element.basix_element.tabulate(0, points.reference)[0, :, :, 0]
+        self.to_points = self.interpolation(self.of_cells, self.count)
         self._integrate = csr_array(self.to_points.T * region.volumes)
         self._buffers: dict[int, dolfinx.la.Vector] = {}
         self.volumes = np.zeros(self.count)  # the lumped mass
         self.volumes[: self.owned] = self.integrate(np.ones((points.count, 1)))[:, 0]
 
+    def interpolation(self, of_cells: Indices, count: int) -> csr_array:
+        """The matrix that takes values at `count` vertices to the points of cells with these corners."""
+        (per_cell, corners), points = self._basis.shape, len(of_cells) * len(self._basis)
+        columns, starts = np.repeat(of_cells, per_cell, axis=0).ravel(), np.arange(points + 1) * corners
+        return csr_array(
+            (np.tile(self._basis.ravel(), len(of_cells)), columns, starts), shape=(points, count)
+        )
+
     def integrate(self, values: Array) -> Array:
         """int N_i values dV at each owned vertex, for values (points, columns)."""
-        vector, rows = self._buffer(values.shape[1])
-        rows[:] = self._integrate @ values
+        return self._sum_at_owners(self._integrate @ values)
+
+    def total(self, local: Array) -> Array:
+        """The sum of every rank's rows, at all local vertices."""
+        return self.with_ghosts(self._sum_at_owners(local))
+
+    def _sum_at_owners(self, local: Array) -> Array:
+        vector, rows = self._buffer(local.shape[1])
+        rows[:] = local
         vector.scatter_reverse(dolfinx.la.InsertMode.add)
         return rows[: self.owned].copy()
 
