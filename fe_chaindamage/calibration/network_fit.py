@@ -22,6 +22,7 @@ from fe_chaindamage.network.material import Material
 _K = "force_concentration"
 _NO_DAMAGE = 0.01  # of the most damaged family
 _UNDISTURBED = 0.015  # RMS, of the peak stress; one family's softening just before its peak stays below
+_CLOSE = 0.005  # likewise: an error that a longer search is not worth
 _ON_TARGET = 0.005  # in the logarithm of the stretch or the strength
 _AS_GOOD = 1.2  # ratio of two RMS errors that noise could explain
 _SCATTER = 0.95  # a specimen may outlast a stated strength by this much
@@ -216,14 +217,19 @@ def _fit_to_target(request: _Request, curves: Sequence[Measurement], target: Tar
     # A curve that outlasts the target cannot be followed to its end, and must not bend the rest.
     curves = [_within(curve, material) for curve in curves] if on_target else curves
     rows = Objective(model, curves)
-    if on_target and rms(rows(values) - rows(elastic.values)) < _UNDISTURBED:
-        return _Outcome(elastic.solution, elastic.estimates | {_K: Estimate(k, None, "", "fitted", remark)})
+    in_turn = _Outcome(elastic.solution, elastic.estimates | {_K: Estimate(k, None, "", "fitted", remark)})
+    error = rms(rows(values))
+    # Short chains that break early may explain what the elasticity alone could not.
+    may_improve = model.lengths is not None and error > _CLOSE
+    if on_target and not may_improve and rms(rows(values) - rows(elastic.values)) < _UNDISTURBED:
+        return in_turn
 
     names, reasons = _free_names(replace(request, free={*request.free, _K}), curves)
     both, start = Objective(model, curves, target), model.defaults | request.given
-    solution = both.solve(
-        start, names, [start | {name: values[name] or PARAMETERS[name].low for name in names}]
-    )
+    guesses = [start | {name: values[name] or PARAMETERS[name].low for name in names}]
+    solution = both.solve(start, names, guesses)
+    if on_target and error <= _AS_GOOD * rms(rows(solution.values)):
+        return in_turn
     solution, estimates = conclude(both, solution, model.defaults, request.given, reasons)
     return _Outcome(solution, estimates | {_K: Estimate(solution.values[_K], None, "", "fitted", remark)})
 
