@@ -1,7 +1,9 @@
 """Standard output and error that outlive their reader, such as `head`."""
 
 import os
+import signal
 import sys
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from typing import Any, TextIO
@@ -27,6 +29,9 @@ class _Stream:
 
     @contextmanager
     def _guard(self) -> Iterator[None]:
+        # PETSc takes this signal over whenever it is imported, and aborts on it.
+        if hasattr(signal, "SIGPIPE") and threading.current_thread() is threading.main_thread():
+            signal.signal(signal.SIGPIPE, signal.SIG_IGN)
         try:
             yield
         except BrokenPipeError:

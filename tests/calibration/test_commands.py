@@ -72,12 +72,12 @@ def test_the_demo_material_is_softer_on_reloading(capsys):
     assert curve["nominal_stress"][-1] < 0.5 * curve["nominal_stress"][curve["stretch"].index(2.5)]
 
 
-@pytest.mark.parametrize("words", [[*FIT, "--output", "out"], ["fit", "--help"]])
+@pytest.mark.parametrize("words", [[*FIT, "--output", "out"], ["fit", "--help"], ["doctor"]])
 def test_a_closed_pipe_costs_neither_the_files_nor_a_traceback(words):
     reader, writer = os.pipe()
     os.close(reader)
     command = [sys.executable, "-m", "fe_chaindamage", *words]
     done = subprocess.run(command, stdout=writer, stderr=subprocess.PIPE, text=True)
     os.close(writer)
-    assert done.returncode == 0 and "Error" not in done.stderr
+    assert done.returncode in (0, int(words == ["doctor"])) and "error" not in done.stderr.lower()
     assert Path("out/material.toml").exists() == ("--output" in words)
