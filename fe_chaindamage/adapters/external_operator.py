@@ -16,6 +16,8 @@ from fe_chaindamage._arrays import Array
 from fe_chaindamage.adapters.local_law import LocalLaw
 from fe_chaindamage.errors import InputError
 from fe_chaindamage.fem.parallel import shared_errors
+from fe_chaindamage.fem.plugin.arguments import mesh_of, require_type
+from fe_chaindamage.fem.plugin.quadrature import require_double_precision
 from fe_chaindamage.network.material import Material
 
 __all__ = ["ExternalStress"]
@@ -36,6 +38,11 @@ class ExternalStress:
         *,
         residual_stiffness: float = 1e-4,
     ) -> None:
+        mesh = mesh_of(F)
+        require_double_precision(mesh)
+        require_type("space", space, dolfinx.fem.FunctionSpace, "a quadrature space")
+        if not space.ufl_element().is_quadrature or space.ufl_domain() != mesh.ufl_domain():
+            raise InputError("space must be made of basix.ufl.quadrature_element, on the mesh of F")
         if F.ufl_shape != (3, 3) or tuple(space.value_shape) != (3, 3):
             raise InputError("F and the quadrature space must both have shape (3, 3)")
         self._law, self._comm = LocalLaw(material, residual_stiffness), space.mesh.comm

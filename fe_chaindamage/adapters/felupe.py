@@ -4,24 +4,30 @@ import felupe
 import numpy as np
 
 from fe_chaindamage._arrays import Array
-from fe_chaindamage.adapters.local_law import LocalLaw
-from fe_chaindamage.errors import InputError
-from fe_chaindamage.network.material import Material
+from fe_chaindamage.adapters.local_law import InadmissibleStep, LocalLaw
+from fe_chaindamage.errors import InputError, describe
+from fe_chaindamage.network.material import Material, Response
 
 __all__ = ["FElupeMaterial"]
+
+
+class InvertedCell(InadmissibleStep, felupe.NewtonConvergenceError):
+    """FElupe's cutback answers its own kind of error alone."""
 
 
 class FElupeMaterial(felupe.ConstitutiveMaterial):
     """The paper's local law. FElupe's state variables are the damage of each family.
 
-    It gives the chains' stress alone, so wrap it in `felupe.NearlyIncompressible` or a
-    `SolidBodyNearlyIncompressible`. With `plane_stress` it takes the 2 by 2 F of a plain 2D field, and is
-    complete and exactly incompressible.
+    It gives the chains' stress alone, which is not isochoric. In 3D use it as
+    `felupe.ThreeFieldVariation(FElupeMaterial(material) & felupe.Volumetric(bulk))`. With `plane_stress` it
+    takes the 2 by 2 F of a plain 2D field, and is complete and exactly incompressible.
     """
 
     def __init__(
         self, material: Material, *, plane_stress: bool = False, residual_stiffness: float = 1e-4
     ) -> None:
+        if not isinstance(plane_stress, bool | np.bool_ | int):
+            raise InputError(f"plane_stress must be True or False, not {describe(plane_stress)}")
         self._law, self._plane_stress = LocalLaw(material, residual_stiffness), plane_stress
         self.kwargs: dict[str, float] = {}
         self.x = [np.eye(2 if plane_stress else 3), np.zeros(len(material.families))]
@@ -41,13 +47,14 @@ class FElupeMaterial(felupe.ConstitutiveMaterial):
             raise InputError(f"F must be {size} by {size}; plane_stress=True goes with a plain 2D field")
         F, old = np.moveaxis(x[0].reshape(size, size, -1), -1, 0), x[-1].reshape(len(x[-1]), -1).T
         if not self._plane_stress:
-            response = self._law.respond(F, old, tangent)
+            response = self._evaluate(F, old, tangent)
             return response.stress, response.tangent, response.state.damage
 
-        thickness = 1 / np.linalg.det(F)
+        with np.errstate(divide="ignore", invalid="ignore"):  # the law refuses such a point
+            thickness = 1 / np.linalg.det(F)
         full = np.zeros((len(F), 3, 3))
         full[:, :2, :2], full[:, 2, 2] = F, np.abs(thickness)  # so that an inverted cell is refused
-        response = self._law.respond(full, old, tangent)
+        response = self._evaluate(full, old, tangent)
         P, A, H = response.stress, response.tangent, np.linalg.inv(F).swapaxes(1, 2)
         thinning = -thickness[:, None, None] * H  # the derivative of F33
         if tangent:
@@ -61,6 +68,12 @@ class FElupeMaterial(felupe.ConstitutiveMaterial):
                 + np.einsum("n,nijkl->nijkl", P[:, 2, 2] * thickness, curvature)
             )
         return P[:, :2, :2] + P[:, 2:, 2:] * thinning, A, response.state.damage
+
+    def _evaluate(self, F: Array, old: Array, tangent: bool) -> Response:
+        try:
+            return self._law.respond(F, old, tangent)
+        except InadmissibleStep as error:
+            raise InvertedCell(str(error)) from None
 
 
 def _points_last(values: Array, x: list[Array]) -> Array:

@@ -31,6 +31,13 @@ class Bond:
         unit = self.dissociation_energy * Boltzmann * self.temperature / (2 * self.max_force)
         x = finite_array("elongation", elongation) / unit
         tau, q = self._reduced(force)
+        if any(
+            1 not in sizes and len(set(sizes)) > 1
+            for sizes in zip(x.shape[::-1], tau.shape[::-1], strict=False)
+        ):
+            raise InputError(
+                f"elongation and force have the shapes {x.shape} and {tau.shape}; give one force, or one each"
+            )
         tilt = 0.5 * tau * (x - morse.equilibrium_elongation(tau, q))
         return self.dissociation_energy * (morse.potential(x) - tilt)
 

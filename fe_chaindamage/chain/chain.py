@@ -9,7 +9,7 @@ from scipy.constants import Boltzmann
 
 from fe_chaindamage._arrays import Array, finite_array
 from fe_chaindamage.chain.segment import Segment
-from fe_chaindamage.errors import InputError, require_number, require_positive
+from fe_chaindamage.errors import InputError, require_number
 
 # Wide enough for any polymer and for limit studies; narrow enough to catch a wrong unit.
 RANGES = {
@@ -99,7 +99,7 @@ class Chain:
         """Probability density, length and force of the segments at each angle, under one chain force."""
         segment = segment_of(self)
         theta = finite_array("angle", angle)
-        beta = self._beta(require_positive("force", force) if force else 0.0)
+        beta = self._beta(require_number("force", force[()] if isinstance(force, np.ndarray) else force, 0))
         tau = beta / segment.beta_max * np.cos(theta)
         q = np.sqrt(1 - tau)
         length = segment.length(tau, q)

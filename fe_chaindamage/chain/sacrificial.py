@@ -10,7 +10,7 @@ from fe_chaindamage._arrays import Array, Indices, finite_array
 from fe_chaindamage.chain.bond import Bond
 from fe_chaindamage.chain.chain import Chain
 from fe_chaindamage.chain.ruptures import Links, Mask, Ruptures, draw_each_step, draw_once, losses
-from fe_chaindamage.errors import InputError
+from fe_chaindamage.errors import InputError, describe
 
 _DRAWS = {"once": draw_once, "each-step": draw_each_step}
 _MAX_TABLE = 10**7  # pulls times links, which keeps the work arrays within a few GB
@@ -58,7 +58,7 @@ class SacrificialChain:
 
     def __post_init__(self) -> None:
         if not isinstance(self.backbone, Chain):
-            raise InputError(f"backbone must be a Chain, not {self.backbone!r}")
+            raise InputError(f"backbone must be a Chain, not {describe(self.backbone)}")
         _require_choice("arrangement", self.arrangement, ("loops", "zipper"))
         for name in ("bonds", "anchors"):
             object.__setattr__(self, name, _bond_list(name, getattr(self, name), self.backbone.temperature))
@@ -152,7 +152,7 @@ def _history(loads: ArrayLike, links: Links) -> Array:
 
 def _bond_list(name: str, bonds: Sequence[Bond], temperature: float) -> tuple[Bond, ...]:
     if not isinstance(bonds, Sequence) or not all(isinstance(bond, Bond) for bond in bonds):
-        raise InputError(f"{name} must be a list of Bond, not {bonds!r}")
+        raise InputError(f"{name} must be a list of Bond, not {describe(bonds)}")
     if any(bond.temperature != temperature for bond in bonds):
         raise InputError(f"{name} must have the backbone's temperature, {temperature:g} K")
     return tuple(bonds)
@@ -160,10 +160,10 @@ def _bond_list(name: str, bonds: Sequence[Bond], temperature: float) -> tuple[Bo
 
 def _require_choice(name: str, value: str, choices: tuple[str, ...]) -> None:
     if not isinstance(value, str) or value not in choices:
-        raise InputError(f"{name} must be {' or '.join(map(repr, choices))}, not {value!r}")
+        raise InputError(f"{name} must be {' or '.join(map(repr, choices))}, not {describe(value)}")
 
 
 def _require_whole(name: str, value: int, least: int) -> int:
     if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
-        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}")
+        raise InputError(f"{name} must be a whole number of at least {least}, not {describe(value)}")
     return int(value)

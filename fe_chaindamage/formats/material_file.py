@@ -2,11 +2,12 @@
 
 import json
 from dataclasses import replace
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from fe_chaindamage.chain.chain import Chain
-from fe_chaindamage.errors import InputError, require_positive
+from fe_chaindamage.errors import InputError, describe, require_positive
 from fe_chaindamage.formats import units
 from fe_chaindamage.formats.text_file import write_bytes
 from fe_chaindamage.formats.toml_file import Table, load_toml
@@ -28,12 +29,24 @@ _NETWORK_KEYS = (*_SHARED_KEYS, *_OWN_KEYS)
 
 def load_material(path: str | Path, stress_unit: str = "MPa") -> Material:
     """Read a material file. The material's modulus, and so its stresses, are in `stress_unit`."""
-    return _load(Path(path), stress_unit, ())
+    return _load(_path(path), _text("stress_unit", stress_unit), ())
 
 
 def material_from_table(table: Table, stress_unit: str) -> Material:
     """The material of a case file's `[material]` table, in `stress_unit`, as is a bare modulus there."""
     return _material(table, stress_unit, stress_unit, ())
+
+
+def _path(path: object) -> Path:
+    if not isinstance(path, str | PathLike):
+        raise InputError(f"path must be the name of a file, not {describe(path)}")
+    return Path(path)
+
+
+def _text(name: str, value: object) -> str:
+    if not isinstance(value, str):
+        raise InputError(f"{name} must be a string, not {describe(value)}")
+    return value
 
 
 def _load(path: Path, stress_unit: str, referrers: tuple[Path, ...]) -> Material:
@@ -153,9 +166,13 @@ def save_material(
     overwrite: bool = False,
 ) -> None:
     """Write a material file. `stress_unit` is the unit that the material's modulus is in."""
-    lines = [f"# {''.join(filter(str.isprintable, line))}".rstrip() for line in comment.splitlines()]
+    lines = [
+        f"# {''.join(filter(str.isprintable, line))}".rstrip()
+        for line in _text("comment", comment).splitlines()
+    ]
+    stress_unit = _text("stress_unit", stress_unit)
     lines += [f"format = {FORMAT}", *_toml_lines("material", material_table(material, stress_unit))]
-    write_bytes(Path(path), "\n".join([*lines, ""]).encode(), overwrite)
+    write_bytes(_path(path), "\n".join([*lines, ""]).encode(), overwrite)
 
 
 def material_table(material: Material, stress_unit: str) -> dict[str, Any]:

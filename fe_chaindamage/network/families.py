@@ -27,22 +27,6 @@ class ChainValues(NamedTuple):
     probability_slope: Array
 
 
-class Driver(NamedTuple):
-    """A value of each (point, family), with its slopes in the family's own squared stretch and in I2."""
-
-    value: Array
-    by_stretch2: Array
-    by_invariant: Array
-
-
-class Driving(NamedTuple):
-    """The energy psi + W_e / modulus, the squared stretch at which a bare chain has it, and p_c there."""
-
-    energy: Driver
-    stretch2: Driver
-    probability: Driver
-
-
 @dataclass(frozen=True, eq=False)
 class DirectionAverage:
     """The squared stretch <(R . C . R)^(p/2)>^(2/p) over the directions R of a sphere rule."""
@@ -92,7 +76,7 @@ class Families:
     def __len__(self) -> int:
         return len(self.chains)
 
-    @property
+    @cached_property
     def rest_stretch2(self) -> Array:
         return np.einsum("fii->f", self.structure)
 
@@ -184,29 +168,6 @@ class TabulatedFamilies:
         out = np.empty((4, *stretch2.shape))
         kernels.evaluate_chains(self.law, np.require(stretch2, float, ["C", "W"]), out)
         return ChainValues(*out)
-
-    def driving(self, stretch2: Array, entanglement: Array, entanglement_slope: Array) -> Driving:
-        """What drives the damage, from the arrays of a `Strain`."""
-        own = self.chain_values(stretch2)
-        if not self.families.entangled:
-            zero, one = (np.broadcast_to(value, stretch2.shape) for value in (0.0, 1.0))
-            return Driving(
-                Driver(own.energy, own.energy_slope, zero),
-                Driver(stretch2, one, zero),
-                Driver(own.probability, own.probability_slope, zero),
-            )
-        energy, driving = own.energy + entanglement, np.array(stretch2, order="C")
-        kernels.invert_chains(self.law, energy, driving)
-        bare = self.chain_values(driving)
-        by_stretch2, by_invariant = (
-            (driving > 0) * slope / bare.energy_slope for slope in (own.energy_slope, entanglement_slope)
-        )
-        rate = bare.probability_slope
-        return Driving(
-            Driver(energy, own.energy_slope, entanglement_slope),
-            Driver(driving, by_stretch2, by_invariant),
-            Driver(bare.probability, rate * by_stretch2, rate * by_invariant),
-        )
 
     def driven_damage(self, stretch: Array, old: Array) -> tuple[Array, Array]:
         """max(old, p_c(stretch)), and its derivative in the stretch."""

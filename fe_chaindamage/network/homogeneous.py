@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fe_chaindamage._arrays import Array, finite_array
-from fe_chaindamage.errors import InputError
-from fe_chaindamage.network.material import Material, State
+from fe_chaindamage.errors import InputError, describe
+from fe_chaindamage.network.material import Material, State, require_material
 from fe_chaindamage.network.strain import Strain
 
 # The principal stretches are these powers of the applied one. The faces normal to z are free.
@@ -37,21 +37,19 @@ def homogeneous_test(material: Material, mode: str, stretches: ArrayLike) -> Cur
     A family's energy is convex in ln(stretch), so the result does not depend on the step size as
     long as the list holds every turning point.
     """
-    if mode not in MODES:
-        raise InputError(f"mode {mode!r} is unknown; the modes are {', '.join(MODES)}")
+    require_material(material)
+    if not isinstance(mode, str) or mode not in MODES:
+        raise InputError(f"mode {describe(mode)} is unknown; the modes are {', '.join(MODES)}")
     stretch = np.array(finite_array("stretches", stretches), ndmin=1)
     if stretch.ndim != 1 or (stretch <= 0).any():
         raise InputError("stretches must be a list of positive numbers, with 1 for the undeformed state")
     principal = stretch[:, None] ** np.array(MODES[mode])
     tabulated, weights = material.tabulated, material.families.weights
-    strain = Strain(material.families, principal[:, :, None] * np.eye(3))
-    energy, _, probability = tabulated.driving(
-        strain.stretch2, strain.entanglement, strain.entanglement_slope
-    )
+    strain = Strain(tabulated, principal)
+    energy, _, probability = strain.driving
     damage = np.maximum.accumulate(np.maximum(probability.value, tabulated.rest.probability), axis=0)
     intact = material.modulus * weights * (1 - damage)
-    slope = strain.total_gradient(intact * energy.by_stretch2, intact * energy.by_invariant)
-    cauchy = 2 * principal**2 * np.einsum("nii->ni", slope)
+    cauchy = 2 * principal**2 * strain.total_gradient(energy, intact)
     true_stress = cauchy[:, 0] - cauchy[:, 2]
     total = np.minimum(damage @ weights, 1.0)
     stored = (intact * energy.value).sum(axis=1)

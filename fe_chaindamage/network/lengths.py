@@ -9,7 +9,7 @@ from scipy.special import ndtr
 
 from fe_chaindamage._arrays import Array, finite_array
 from fe_chaindamage.chain.chain import Chain
-from fe_chaindamage.errors import InputError, require_number, require_positive
+from fe_chaindamage.errors import InputError, describe, require_number, require_positive
 
 _MAX_LENGTHS = 1000
 _NORMAL_RANGE = 2.5  # standard deviations covered by equal bins; the outer bins take the tails
@@ -24,7 +24,7 @@ class LengthDistribution(ABC):
 
     def __post_init__(self) -> None:
         if not isinstance(self.chain, Chain):
-            raise InputError(f"chain must be a Chain, not {self.chain!r}")
+            raise InputError(f"chain must be a Chain, not {describe(self.chain)}")
         shortest = self._lengths()[0].min()
         if shortest < 1:
             raise InputError(

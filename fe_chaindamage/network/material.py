@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fe_chaindamage._arrays import Array, finite_array
-from fe_chaindamage.errors import InputError
+from fe_chaindamage._arrays import Array, finite_array, float_array
+from fe_chaindamage.errors import InputError, describe
 from fe_chaindamage.network import kernels
 from fe_chaindamage.network.dissipation import Dissipation
 from fe_chaindamage.network.families import Families, TabulatedFamilies, layout
@@ -72,7 +72,7 @@ class Material:
     def initial_state(self, n: int) -> State:
         """n virgin points. Their damage is p_c at rest, which only very weak bonds lift above zero."""
         if isinstance(n, bool) or not isinstance(n, int | np.integer) or n < 0:
-            raise InputError(f"the number of points must be a whole number, not {n!r}")
+            raise InputError(f"the number of points must be a whole number, not {describe(n)}")
         return State(np.tile(self.tabulated.rest.probability, (n, 1)))
 
     def evaluate(
@@ -112,22 +112,20 @@ class Material:
         """Each family's stretch, undamaged energy and scission probability, with their derivatives."""
         F = _deformation_gradients(F)
         _require_admissible(F)
-        strain = Strain(self.families, F)
-        energy, stretch2, probability = self.tabulated.driving(
-            strain.stretch2, strain.entanglement, strain.entanglement_slope
+        strain = Strain(self.tabulated, F)
+        energy, stretch2, probability = strain.driving
+        of_energy, of_stretch2, of_probability = (
+            2 * F[:, None] @ strain.gradients(driver).reshape(*driver.value.shape, 3, 3)
+            for driver in strain.driving
         )
         stretch = np.sqrt(stretch2.value)
-        factors: tuple = (0.5 / np.where(stretch > 0, stretch, 1.0), self.modulus, 1.0)
-        gradients = (
-            2 * F[:, None] @ strain.gradients(factor * driver.by_stretch2, factor * driver.by_invariant)
-            for factor, driver in zip(factors, (stretch2, energy, probability), strict=True)
-        )
-        return Drivers(stretch, self.modulus * energy.value, probability.value, *gradients)
+        of_stretch = of_stretch2 * (0.5 / np.where(stretch > 0, stretch, 1.0))[..., None, None]
+        values = (stretch, self.modulus * energy.value, probability.value)
+        return Drivers(*values, of_stretch, self.modulus * of_energy, of_probability)
 
     def dissipated_energy(self, state: State) -> Array:
         """(n,) the energy per reference volume that scission has taken, on any path to `state`."""
-        damage = self._history(state, len(getattr(state, "damage", ())))
-        return self.modulus * self.dissipation.energy(damage) @ self.families.weights
+        return self.modulus * self.dissipation.energy(self._history(state)) @ self.families.weights
 
     def respond(self, F: Array, old: Array, tangent: bool, grow: bool, residual: float = 0.0) -> Response:
         n = len(F)
@@ -147,15 +145,17 @@ class Material:
         stress, moduli = out.stress.reshape(n, 3, 3), out.tangent.reshape(-1, 3, 3, 3, 3)
         return Response(stress, moduli, out.total_damage, out.energy, State(out.damage))
 
-    def _history(self, state: State, n: int) -> Array:
+    def _history(self, state: State, n: int | None = None) -> Array:
         if not isinstance(state, State):
             raise InputError("state must come from initial_state or from an earlier response")
-        if np.shape(state.damage) != (n, len(self.families)):
+        damage = np.require(float_array("the state's damage", state.damage), float, ["C", "W"])
+        n = len(np.atleast_1d(damage)) if n is None else n
+        if damage.shape != (n, len(self.families)):
             raise InputError(
-                f"the state holds damage of shape {np.shape(state.damage)}, "
+                f"the state holds damage of shape {damage.shape}, "
                 f"but there are {n} points and {len(self.families)} chain families"
             )
-        return _require_fraction("the state's damage", np.require(state.damage, float, ["C", "W"]))
+        return _require_fraction("the state's damage", damage)
 
     def _per_family(self, name: str, values: ArrayLike, n: int) -> Array:
         array, shape = finite_array(name, values), (n, len(self.families))
@@ -164,11 +164,14 @@ class Material:
         return np.broadcast_to(array[:, None] if array.ndim == 1 else array, shape).copy()
 
 
+def require_material(material: object) -> None:
+    """Refuse anything but a network."""
+    if not isinstance(material, Material):
+        raise InputError(f"material must be a network, such as EightChain(chain), not {describe(material)}")
+
+
 def _deformation_gradients(F: ArrayLike) -> Array:
-    try:
-        array = np.require(F, float, ["C", "W"])
-    except (TypeError, ValueError):
-        raise InputError("F must be an array of numbers, of shape (n, 3, 3)") from None
+    array = np.require(float_array("F", F), float, ["C", "W"])
     if array.shape[1:] != (3, 3):
         raise InputError(f"F must have shape (n, 3, 3), not {array.shape}")
     return array

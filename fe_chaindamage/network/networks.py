@@ -8,7 +8,7 @@ import numpy as np
 
 from fe_chaindamage._arrays import Array
 from fe_chaindamage.chain.chain import Chain
-from fe_chaindamage.errors import InputError, require_number, require_positive
+from fe_chaindamage.errors import InputError, describe, require_number, require_positive
 from fe_chaindamage.network.families import DirectionAverage, Families, join, require_family_count
 from fe_chaindamage.network.lengths import LengthDistribution
 from fe_chaindamage.network.material import Material
@@ -154,7 +154,7 @@ class MultiNetwork(Material):
 
 def _require_rule(rule: object) -> None:
     if not isinstance(rule, int | np.integer | str):
-        raise InputError(f'rule must be a number of directions or "lebedev-ORDER", not {rule!r}')
+        raise InputError(f'rule must be a number of directions or "lebedev-ORDER", not {describe(rule)}')
 
 
 def _check(material: SingleNetwork | MultiNetwork) -> None:
@@ -180,7 +180,7 @@ def _families(
 ) -> Families:
     chain, prestretch = network.chain, network.prestretch
     if not isinstance(chain, Chain | LengthDistribution):
-        raise InputError(f"chain must be a Chain or a distribution of chain lengths, not {chain!r}")
+        raise InputError(f"chain must be a Chain or a distribution of chain lengths, not {describe(chain)}")
     members = [(chain, 1.0)] if isinstance(chain, Chain) else chain.members()
     count = len(members) * len(weights)
     require_family_count(count)

@@ -4,7 +4,7 @@ import numpy as np
 
 from fe_chaindamage._arrays import Array
 from fe_chaindamage.errors import InputError, require_positive
-from fe_chaindamage.network.material import Material
+from fe_chaindamage.network.material import Material, require_material
 
 _BROKEN = 1 - 1e-12  # w(d) is not resolved above this damage
 
@@ -16,6 +16,7 @@ def fracture_energy(material: Material, length: float) -> float:
     crack plane, and a mixed network damages its weak chains far from the crack, so for those the
     figure is only a guide.
     """
+    require_material(material)
     dissipation = material.dissipation
     per_kind = [np.sqrt(w[-1]) * _root_integral(d, w) for d, _, w in dissipation.resistances]
     per_chain = np.array(per_kind)[dissipation.kind] @ material.families.weights
@@ -24,6 +25,7 @@ def fracture_energy(material: Material, length: float) -> float:
 
 def damage_length(material: Material, toughness: float) -> float:
     """The length l at which `fracture_energy` equals a measured G_c."""
+    require_material(material)
     if material.initial_state(1).damage.min() > _BROKEN:
         raise InputError(
             "the chains are broken at rest, so they have no toughness; raise dissociation_energy"

@@ -19,11 +19,13 @@ from fe_chaindamage.adapters.felupe import FElupeMaterial
 CELLS = 4
 
 
-@pytest.fixture(scope="module", params=["eight-chain", "polydisperse micro-sphere"])
+@pytest.fixture(scope="module", params=["eight-chain", "polydisperse micro-sphere", "non-affine"])
 def case(request, paper_chain):
     """The material, the grip's positions, and the forces that the package's own solver finds."""
     if request.param == "eight-chain":
         material, far = fc.EightChain(paper_chain), 5.08
+    elif request.param == "non-affine":
+        material, far = fc.NonAffineMicroSphere(paper_chain, exponent=3, entanglement=0.5), 4.58
     else:
         material, far = fc.MicroSphere(fc.Polydisperse(paper_chain, [10, 11], [1, 3]), rule=14), 2.57
     mesh = sheet()
@@ -73,6 +75,21 @@ def test_felupe_s_incompressible_solid_follows_the_law_in_3d(paper_chain):
     job.evaluate(verbose=False, tol=1e-6)
     expected = fc.homogeneous_test(material, "uniaxial", stretches).nominal_stress
     np.testing.assert_allclose(np.array(job.y)[:, 0], expected, rtol=1e-5, atol=1e-6)
+
+
+def test_an_inverted_iterate_leads_to_felupe_s_cutback(paper_chain):
+    forces = []
+    for moves in ([0, 2.0], np.linspace(0, 2, 11)):
+        field = felupe.FieldContainer([felupe.Field(felupe.RegionQuad(felupe.Rectangle(n=4)), dim=2)])
+        grips = felupe.dof.uniaxial(field, clamped=True, return_loadcase=False)
+        solid = felupe.SolidBody(FElupeMaterial(fc.EightChain(paper_chain), plane_stress=True), field)
+        cutback = felupe.CutbackPlugin()
+        felupe.Job([felupe.Step([solid], {grips["move"]: moves}, grips)], plugins=[cutback]).evaluate(
+            verbose=0
+        )
+        assert any(cutback.cutbacks) == (len(moves) == 2)
+        forces.append(felupe.tools.force(field, solid.assemble.vector(field), grips["move"])[0])
+    assert forces[0] == pytest.approx(forces[1], rel=1e-6)
 
 
 def test_the_external_operator_gives_the_same_force(case):

@@ -43,6 +43,14 @@ def test_saving_and_loading_keeps_a_material_in_any_stress_unit(tmp_path):
     assert load_material(tmp_path / "copy.toml") == load_material(FIXTURE)
 
 
+def test_entanglement_is_converted_like_the_modulus(tmp_path):
+    keys = '"non-affine-micro-sphere"\nexponent = 1.5\nentanglement = 0.05\nentanglement_exponent = 0'
+    material = load_material(write(tmp_path, PLAIN.replace('"eight-chain"', keys)), "kPa")
+    assert material == fc.NonAffineMicroSphere(CHAIN, 300, 1.5, entanglement=50, entanglement_exponent=0)
+    save_material(material, tmp_path / "copy.toml", "kPa")
+    assert load_material(tmp_path / "copy.toml", "kPa") == material
+
+
 def test_saving_replaces_a_file_only_when_asked(tmp_path):
     path = write(tmp_path)
     with pytest.raises(fc.InputError, match="exists"):
@@ -91,6 +99,9 @@ def test_bond_energies_are_divided_by_the_thermal_energy(tmp_path, energy, in_kT
         ("eight-chain", "8-chain", 'did you mean "eight-chain"'),
         ("[material]", "format = 2\n[material]", "upgrade"),
         ("modulus", "rule = 42\nmodulus", "needs network"),
+        ("modulus", "exponent = 2\nmodulus", 'exponent: needs network = "non-affine'),
+        ("modulus", "entanglement = '1 nm'\nmodulus", "entanglement: .* unit of stress"),
+        ("modulus", "entanglement_exponent = 1\nmodulus", "no effect without entanglement"),
         ("modulus", "file = 'other.toml'\nmodulus", "remove the other keys"),
         (PLAIN, "[material]\nfile = 'material.toml'", "refers back"),
         (PLAIN, "[material]\nfile = 'absent.toml'", "not found"),

@@ -12,6 +12,7 @@ from fe_chaindamage.network import kernels
 from fe_chaindamage.network.dissipation import Dissipation
 from fe_chaindamage.network.families import TabulatedFamilies, layout, merge_mirror_images
 from fe_chaindamage.network.material import Material
+from fe_chaindamage.network.strain import Driving, Strain, driving
 
 _PLANAR = (0, 1, 3, 4, 8)  # the entries of F that a plane or axisymmetric problem has
 _SKIPPED = np.empty((0, 0))
@@ -77,6 +78,15 @@ class QuadratureLaw:
         if tangent:
             self._tangent_field.publish()
         return bad < 0
+
+    def driving(self) -> Driving:
+        """What drives the damage, with its slopes, after a `respond` with `chains`."""
+        if not self.tabulated.families.entangled:
+            return driving(self.tabulated, self.stretch2, None)
+        F = np.zeros((self.points.count, 9))
+        F[:, self.components] = self._sample_F.values
+        with np.errstate(all="ignore"):  # `respond` has reported any point that is not admissible
+            return Strain(self.tabulated, F.reshape(-1, 3, 3)).driving
 
     def pack(self, tensor: Any) -> Any:
         """The stored entries of a 3 by 3 expression, as a vector."""

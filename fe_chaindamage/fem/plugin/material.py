@@ -1,7 +1,7 @@
 """The law as a plugin for any DOLFINx script."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from mpi4py import MPI
@@ -11,32 +11,36 @@ import dolfinx.fem.petsc
 import numpy as np
 import ufl
 
-from fe_chaindamage._arrays import Array
+from fe_chaindamage._arrays import float_array
 from fe_chaindamage.errors import ConvergenceError, InputError, require_number
+from fe_chaindamage.fem.plugin.arguments import mesh_of, per_family, require_type
+from fe_chaindamage.fem.plugin.invariants import Invariants
 from fe_chaindamage.fem.plugin.law import QuadratureLaw, variation
 from fe_chaindamage.fem.plugin.quadrature import QuadratureField, QuadraturePoints, Sampler
-from fe_chaindamage.network.material import Material, State
+from fe_chaindamage.network.material import Material, State, require_material
+from fe_chaindamage.network.strain import Driver, Driving
 
 _DAMAGE_ROUND_OFF = 1e-9  # how far outside [0, 1] a given damage may lie before it is refused
 
 
 @dataclass(frozen=True)
 class _Quantity:
-    """A value per family, with its slope in the field that drives it."""
+    """A value per family, with its slopes in what drives it."""
 
     value: QuadratureField
     slope: QuadratureField
-    driver: Any
-    compute: Callable[[], tuple[Array, Array]]
+    driver: Any  # the families' own squared stretches, or the outside field
+    invariant_slope: QuadratureField | None  # in I2, where entanglement drives it too
 
 
 class QuadratureMaterial:
     """A material at the quadrature points of a mesh, with a trial and a committed history.
 
     `F` is any UFL expression, 3 by 3, or 2 by 2 for plane strain. `dx` restricts the material to a region,
-    as in `dx(1)`. Damage is the paper's local law, unless one of two UFL expressions is given, as a scalar
-    or with one entry per family: `damage`, which is taken as it is, or `nonlocal_stretch`, whose running
-    maximum of p_c becomes the damage. Every method is collective.
+    as in `dx(1)`. The quadrature's `degree` is that of `dx`, or else 2. Damage is the paper's local law,
+    unless one of two UFL expressions or numbers is given, as a scalar or with one entry per family:
+    `damage`, which is taken as it is, or `nonlocal_stretch`, whose running maximum of p_c becomes the
+    damage. Every method is collective.
     """
 
     def __init__(
@@ -44,7 +48,7 @@ class QuadratureMaterial:
         material: Material,
         F: Any,
         *,
-        degree: int = 2,
+        degree: int | None = None,
         dx: ufl.Measure | None = None,
         damage: Any = None,
         nonlocal_stretch: Any = None,
@@ -52,8 +56,8 @@ class QuadratureMaterial:
     ) -> None:
         if damage is not None and nonlocal_stretch is not None:
             raise InputError("give either damage or nonlocal_stretch, not both")
-        domain = ufl.domain.extract_unique_domain(F)
-        points = QuadraturePoints(dolfinx.mesh.Mesh(domain.ufl_cargo(), domain), degree, dx)
+        require_material(material)
+        points = QuadraturePoints(mesh_of(F), degree, dx)
         residual_stiffness = require_number("residual_stiffness", residual_stiffness, 0, 1)
         self._law = law = QuadratureLaw(material, F, points, residual_stiffness)
         self._size = F.ufl_shape[0]
@@ -66,13 +70,14 @@ class QuadratureMaterial:
         self._trial_is_valid = True
         self._quantities: dict[str, _Quantity] = {}
 
-        C = law.F.T * law.F
-        structure = self.families.structure.reshape(-1, 9)
-        self._stretch2 = ufl.as_vector(
-            [sum(float(m) * C[divmod(c, 3)] for c, m in enumerate(M) if m) for M in structure]
-        )
-        self._damage_is_given = damage is not None
-        self._outside = self._per_family(damage if self._damage_is_given else nonlocal_stretch)
+        self._invariants = Invariants(self.families, law.F)
+        self._damage_is_given, self._outside = damage is not None, None
+        if damage is not None:
+            self._outside = per_family("damage", damage, points.mesh, len(self.families), 1)
+        elif nonlocal_stretch is not None:
+            self._outside = per_family(
+                "nonlocal_stretch", nonlocal_stretch, points.mesh, len(self.families), np.inf
+            )
         if self._outside is not None:
             self._sample_outside = Sampler(points, self._outside)
             _ = self.chain_energy, self.family_damage  # the cross-derivative needs the slopes of both
@@ -86,24 +91,24 @@ class QuadratureMaterial:
 
     @property
     def chain_stretch(self) -> Any:
-        """Each family's stretch, as a UFL vector."""
-        return ufl.as_vector([ufl.sqrt(s) for s in self._stretch2])
+        """Each family's stretch, as a UFL vector. With entanglement it is the driving stretch."""
+        stretch2 = self._quantity("stretch2") if self.families.entangled else self._invariants.stretch2
+        return ufl.as_vector([ufl.sqrt(s) for s in stretch2])
 
     @property
     def chain_energy(self) -> Any:
-        """Each family's undamaged energy density, modulus * psi from rest, as a UFL vector."""
-        return self._quantity("energy", self._stretch2, self._energy_and_slope)
+        """Each family's undamaged energy density, modulus * psi + W_e from rest, as a UFL vector."""
+        return self._quantity("energy")
 
     @property
     def scission_probability(self) -> Any:
-        """p_c at each family's own stretch, as a UFL vector."""
-        return self._quantity("probability", self._stretch2, self._probability_and_slope)
+        """p_c at `chain_stretch`, as a UFL vector."""
+        return self._quantity("probability")
 
     @property
     def family_damage(self) -> Any:
         """Each family's trial damage, as a UFL vector."""
-        driver = self._stretch2 if self._outside is None else self._outside
-        return self._quantity("damage", driver, self._damage_and_slope)
+        return self._quantity("damage")
 
     @property
     def damage(self) -> Any:
@@ -117,7 +122,8 @@ class QuadratureMaterial:
 
     @state.setter
     def state(self, state: State) -> None:
-        damage = np.asarray(state.damage)
+        require_type("state", state, State, "a State, as this property gives")
+        damage = float_array("the state's damage", state.damage)
         fits = damage.shape == self._committed.shape and bool(((damage >= 0) & (damage <= 1)).all())
         if not self._everywhere(fits):
             raise InputError(f"the state needs damage within [0, 1], of shape {self._committed.shape}")
@@ -126,20 +132,27 @@ class QuadratureMaterial:
 
     def residual(self, unknown: Any, test: Any) -> ufl.Form:
         """The chains' virtual work, P : dF(test) dx, whatever F is made of."""
+        _require_variation(unknown, "test", test)
         return ufl.dot(self._law.stress_field.function, self._law.change_of_F(unknown, test)) * self.dx
 
     def jacobian(self, form: ufl.Form, unknown: Any, trial: Any = None) -> ufl.Form:
         """`ufl.derivative`, carried through every quantity of this material that `form` holds."""
         if trial is None:
+            require_type("unknown", unknown, dolfinx.fem.Function, "the Function that is solved for")
             trial = ufl.TrialFunction(unknown.function_space)
-        return ufl.derivative(form, unknown, trial) + self.implicit_jacobian(form, unknown, trial)
+        implicit = self.implicit_jacobian(form, unknown, trial)
+        return ufl.derivative(form, unknown, trial) + implicit
 
     def implicit_jacobian(self, form: ufl.Form, unknown: Any, trial: Any) -> ufl.Form:
         """The part of `jacobian` that `ufl.derivative` cannot see. Add one for each further material."""
-        changes = {
-            q.value.function: ufl.elem_mult(q.slope.function, variation(q.driver, unknown, trial))
-            for q in self._quantities.values()
-        }
+        require_type("form", form, ufl.Form, "a UFL form, such as law.residual(u, v)")
+        _require_variation(unknown, "trial", trial)
+        changes = {}
+        for q in self._quantities.values():
+            change = ufl.elem_mult(q.slope.function, variation(q.driver, unknown, trial))
+            if q.invariant_slope is not None:
+                change += q.invariant_slope.function * variation(self._invariants.I2, unknown, trial)
+            changes[q.value.function] = change
         stress_change = self._law.change_of_stress(self._law.change_of_F(unknown, trial))
         if self._outside is not None:
             stress_change += self._stress_by_damage(changes[self.family_damage])
@@ -171,6 +184,7 @@ class QuadratureMaterial:
 
     def attach(self, problem: dolfinx.fem.petsc.NonlinearProblem) -> None:
         """Make the problem update this material before each residual, and so before each Jacobian."""
+        require_type("problem", problem, dolfinx.fem.petsc.NonlinearProblem, "a DOLFINx NonlinearProblem")
         vector, (assemble, args, kwargs) = problem.solver.getFunction()
         unknowns = problem.u
 
@@ -201,56 +215,57 @@ class QuadratureMaterial:
                 self._trial[:], self._trial_slope[:] = law.tabulated.driven_damage(outside, self._committed)
             valid = law.respond(self._trial, tangent=True, chains=chains) and valid
         if chains:
-            self._chains = law.tabulated.chain_values(law.stretch2)
-        for quantity in self._quantities.values():
-            _fill(quantity)
+            self._publish()
         self._trial_is_valid = self._everywhere(valid)
         return self._trial_is_valid
 
-    def _quantity(self, name: str, driver: Any, compute: Callable[[], tuple[Array, Array]]) -> Any:
+    def _quantity(self, name: str) -> Any:
         """Quantities are stored and updated only once a form has asked for them."""
         if name not in self._quantities:
-            value, slope = (QuadratureField(self._law.points, len(self.families)) for _ in range(2))
-            self._quantities[name] = _Quantity(value, slope, driver, compute)
+            outside = name == "damage" and self._outside is not None
+            field = partial(QuadratureField, self._law.points, len(self.families))
+            driver = self._outside if outside else self._invariants.stretch2
+            by_invariant = field() if self.families.entangled and not outside else None
+            self._quantities[name] = _Quantity(field(), field(), driver, by_invariant)
             self._law.respond(self._trial, tangent=False)
-            self._chains = self._law.tabulated.chain_values(self._law.stretch2)
-            _fill(self._quantities[name])
+            self._publish()
         return self._quantities[name].value.function
 
-    def _energy_and_slope(self) -> tuple[Array, Array]:
-        return self._law.modulus * self._chains.energy, self._law.modulus * self._chains.energy_slope
+    def _publish(self) -> None:
+        driving = self._law.driving()
+        for name, quantity in self._quantities.items():
+            value, slope, invariant_slope = self._values(name, driving)
+            quantity.value.publish(value)
+            quantity.slope.publish(slope)
+            if quantity.invariant_slope is not None:
+                quantity.invariant_slope.publish(invariant_slope)
 
-    def _probability_and_slope(self) -> tuple[Array, Array]:
-        return self._chains.probability, self._chains.probability_slope
-
-    def _damage_and_slope(self) -> tuple[Array, Array]:
-        if self._outside is None:
-            return self._trial, self._chains.probability_slope * (self._trial > self._committed)
-        return self._trial, self._trial_slope
+    def _values(self, name: str, driving: Driving) -> Driver:
+        if name == "energy":
+            return Driver(*(self._law.modulus * array for array in driving.energy))
+        if name != "damage":
+            return getattr(driving, name)
+        if self._outside is not None:
+            return Driver(self._trial, self._trial_slope, np.zeros(()))
+        growing = self._trial > self._committed
+        return Driver(self._trial, *(growing * slope for slope in driving.probability[1:]))
 
     def _stress_by_damage(self, change_of_damage: Any) -> Any:
-        """dP = -2 sum w (psi' - the broken chain's slope) F M dd."""
-        law, slope = self._law, self._quantities["energy"].slope.function
+        """dP = -2 F sum w dd d(the family's energy less that of its broken chains)/dC."""
+        law, energy = self._law, self._quantities["energy"]
         broken = law.residual_stiffness * law.modulus * law.tabulated.broken_slope
-        change_of_S = sum(
-            float(-2 * w) * (slope[f] - float(broken[f])) * change_of_damage[f] * ufl.as_matrix(M.tolist())
-            for f, (w, M) in enumerate(zip(self.families.weights, self.families.structure, strict=True))
-        )
-        return law.pack(law.F * change_of_S)
-
-    def _per_family(self, field: Any) -> Any:
-        count = len(self.families)
-        if field is None or field.ufl_shape == (count,):
-            return field
-        if field.ufl_shape:
-            raise InputError(f"the outside field must be a scalar or have {count} entries, one per family")
-        return ufl.as_vector([field] * count)
+        lost = [float(-2 * w) * change_of_damage[f] for f, w in enumerate(self.families.weights)]
+        by_stretch2 = [share * (energy.slope.function[f] - float(broken[f])) for f, share in enumerate(lost)]
+        by_invariant = None
+        if energy.invariant_slope is not None:
+            by_invariant = sum(share * energy.invariant_slope.function[f] for f, share in enumerate(lost))
+        return law.pack(law.F * self._invariants.slope_in_C(by_stretch2, by_invariant))
 
     def _everywhere(self, condition: bool) -> bool:
         return self._law.points.mesh.comm.allreduce(condition, op=MPI.LAND)
 
 
-def _fill(quantity: _Quantity) -> None:
-    value, slope = quantity.compute()
-    quantity.value.publish(value)
-    quantity.slope.publish(slope)
+def _require_variation(unknown: Any, name: str, direction: Any) -> None:
+    expression = (ufl.core.expr.Expr, list, tuple)  # UFL takes several unknowns at once, too
+    require_type("unknown", unknown, expression, "the Function that is solved for")
+    require_type(name, direction, expression, f"a {name} function")

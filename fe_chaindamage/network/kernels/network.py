@@ -14,7 +14,7 @@ import numpy as np
 from numba import carray
 
 from fe_chaindamage._arrays import Array, Indices
-from fe_chaindamage.network.compiled import inlined, kernel, on_stack, prefetch, transpose_tile
+from fe_chaindamage.network.compiled import inlined, kernel, on_stack, prefetch, subroutine, transpose_tile
 from fe_chaindamage.network.kernels import rows as row
 from fe_chaindamage.network.kernels.arguments import VOIGT, Law, Layout, Options, Output
 from fe_chaindamage.network.kernels.average import add_averaged_family, begin_average
@@ -67,7 +67,7 @@ def _first_inadmissible(work: Array, count: int, least_volume: float) -> int:
     return -1
 
 
-@inlined
+@subroutine
 def _contract(work: Array, M: Array, f: int, factor: float) -> None:
     """Row X becomes factor M[f] : C."""
     m0, m1, m2, m3, m4, m5 = M[f, 0], M[f, 1], M[f, 2], 2 * M[f, 3], 2 * M[f, 4], 2 * M[f, 5]
@@ -77,7 +77,7 @@ def _contract(work: Array, M: Array, f: int, factor: float) -> None:
         work[at(row.X, b)] = s * factor
 
 
-@inlined
+@subroutine
 def _fetch(array: Array, index: int, lines: int) -> int:
     for line in range(lines):
         prefetch(array, index + _LINE * line)
@@ -225,23 +225,13 @@ def evaluate_network(law: Law, layout: Layout, F: Array, old: Array, options: Op
             if family.closes and entangled:
                 end_entanglement(work, family.entanglement_exponent, len(tangent) > 0, convex)
 
-        for c in range(len(components)):
-            i, J = components[c] // 3, components[c] % 3
-            dot3(
-                work,
-                row.P + components[c],
-                row.F + 3 * i,
-                1,
-                row.S + VOIGT_OF[0, J],
-                row.S + VOIGT_OF[1, J],
-                row.S + VOIGT_OF[2, J],
-            )
+        for c in components:
+            S0, S1, S2 = VOIGT_OF[0, c % 3], VOIGT_OF[1, c % 3], VOIGT_OF[2, c % 3]
+            dot3(work, row.P + c, row.F + 3 * (c // 3), 1, row.S + S0, row.S + S1, row.S + S2)
         for b in range(count):
             point = np.uint64(start + b)
-            network_energy[point], total_damage[point] = (
-                work[at(row.ENERGY, b)],
-                min(work[at(row.TOTAL, b)], 1.0),
-            )
+            network_energy[point] = work[at(row.ENERGY, b)]
+            total_damage[point] = min(work[at(row.TOTAL, b)], 1.0)
         _write_rows(work, row.P, components, stress, start, count)
         if len(tangent):
             _push_forward(work, components, pairs, tangent, start)

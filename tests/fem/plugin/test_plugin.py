@@ -1,5 +1,8 @@
 """The material in other people's forms."""
 
+import gc
+import weakref
+
 from mpi4py import MPI
 
 import basix.ufl
@@ -39,21 +42,28 @@ def u(mesh):
 
 
 @pytest.mark.parametrize(("coupling", "start"), [(None, 0.0), ("damage", 0.3), ("nonlocal_stretch", 3.62)])
-def test_the_jacobian_is_the_derivative_of_any_residual(paper_chain, mesh, coupling, start):
+@pytest.mark.parametrize("entangled", [False, True])
+def test_the_jacobian_is_the_derivative_of_any_residual(paper_chain, mesh, coupling, start, entangled):
     elements = [basix.ufl.element("Lagrange", "triangle", 1, shape=shape) for shape in ((2,), ())]
     W = dolfinx.fem.functionspace(mesh, basix.ufl.mixed_element(elements))
     w, test = dolfinx.fem.Function(W), ufl.TestFunction(W)
     (u, field), (_, q) = ufl.split(w), ufl.split(test)
-    material = fc.MicroSphere(paper_chain, modulus=2.0, rule=14)
+    material, far, broken = fc.MicroSphere(paper_chain, modulus=2.0, rule=14), 3.62, 0.1
+    if entangled:  # the tangent holds only the symmetric part of the residual stiffness's term
+        sphere = fc.NonAffineMicroSphere(
+            paper_chain, 2.0, 3.0, rule=6, entanglement=20, entanglement_exponent=0.3
+        )
+        material = fc.MultiNetwork([sphere, fc.EightChain(paper_chain, prestretch=1.2)])
+        far, broken = 5.18, 0.1 if coupling else 1e-4
     law = QuadratureMaterial(
-        material, plane_stress(u), residual_stiffness=0.1, **({coupling: field} if coupling else {})
+        material, plane_stress(u), residual_stiffness=broken, **({coupling: field} if coupling else {})
     )
     sources = law.chain_stretch + law.chain_energy / 1e3 + law.scission_probability
     residual = law.residual(w, test) + 100 * (sum(sources) + law.damage**2 + field) * q * law.dx
     forms = dolfinx.fem.form([residual, law.jacobian(residual, w)])
 
     rng = np.random.default_rng(0)
-    stretch(w.sub(0), 3.62)
+    stretch(w.sub(0), far)
     w.sub(1).interpolate(lambda x: start + 0 * x[0])
     centre, direction = w.x.array + 1e-3 * rng.normal(size=len(w.x.array)), rng.normal(size=len(w.x.array))
 
@@ -64,7 +74,7 @@ def test_the_jacobian_is_the_derivative_of_any_residual(paper_chain, mesh, coupl
 
     differences = (residual_at(1e-7) - residual_at(-1e-7)) / 2e-7
     residual_at(0)
-    assert integral(law.damage * law.dx) > 0.01
+    assert 0.01 < integral(law.damage * law.dx) < 0.9
     product = dolfinx.fem.assemble_matrix(forms[1]).to_scipy() @ direction
     np.testing.assert_allclose(product, differences, atol=1e-6 * np.abs(differences).max())
 
@@ -151,3 +161,94 @@ def test_separate_spaces_couple_block_by_block(networks, mesh, u):
     assert problem.solver.reason > 0 and problem.solver.its <= 6
     expected = fc.homogeneous_test(networks["eight-chain"], "uniaxial", [6.2]).damage[0]
     assert integral(law.damage * law.dx) == pytest.approx(expected, rel=1e-6)
+
+
+def test_the_quantities_of_a_plane_problem_are_the_point_wise_drivers(paper_chain, u):
+    material = fc.NonAffineMicroSphere(paper_chain, 0.3, 1.5, entanglement=2.0)
+    law = QuadratureMaterial(material, ufl.Identity(2) + ufl.grad(u), residual_stiffness=0)
+    F = np.array([[[6.1, 1.5, 0], [0.2, 1.1, 0], [0, 0, 1]]])
+    u.interpolate(lambda x: ((F[0] - np.eye(3)) @ x)[:2])
+    found = [law.chain_stretch[0], law.chain_energy[0], law.scission_probability[0], law.stress[0, 1]]
+    law.update()
+    drivers, response = material.drivers(F), material.evaluate(F, material.initial_state(1))
+    expected = [drivers.stretch, drivers.energy, drivers.scission_probability, response.stress[0, 0, 1]]
+    assert 0.01 < response.damage[0] < 0.99
+    np.testing.assert_allclose([integral(q * law.dx) for q in found], [e.item() for e in expected], rtol=1e-9)
+
+
+def test_the_degree_of_the_users_measure_is_kept(networks, mesh, u):
+    law = QuadratureMaterial(networks["eight-chain"], plane_stress(u), dx=ufl.dx(mesh, degree=4))
+    x = ufl.SpatialCoordinate(mesh)
+    assert integral((x[0] ** 4 + law.damage) * law.dx) == pytest.approx(1 / 5, rel=1e-12)
+
+
+@pytest.mark.parametrize(("keyword", "value"), [("damage", 0), ("damage", [0.25]), ("nonlocal_stretch", 3.6)])
+def test_a_number_serves_as_the_outside_field(networks, u, keyword, value):
+    material, v = networks["eight-chain"], ufl.TestFunction(u.function_space)
+    law = QuadratureMaterial(
+        material, ufl.Identity(2) + ufl.grad(u), residual_stiffness=0, **{keyword: value}
+    )
+    expected = material.evaluate([np.eye(3)], material.initial_state(1), **{keyword: value})
+    assert integral(law.stress[0, 0] * law.dx) == pytest.approx(expected.stress[0, 0, 0])
+    along = dolfinx.fem.Function(u.function_space)
+    along.interpolate(lambda x: [x[0], 0 * x[0]])
+    stiffness = ufl.action(ufl.action(law.jacobian(law.residual(u, v), u), along), along)
+    assert integral(stiffness) == pytest.approx(expected.tangent[0, 0, 0, 0, 0])
+
+
+def test_bad_arguments_are_named(networks, mesh, u):
+    F, V = ufl.Identity(2) + ufl.grad(u), u.function_space
+    other = dolfinx.mesh.create_unit_square(MPI.COMM_WORLD, 3, 3)
+    single = dolfinx.mesh.create_unit_square(MPI.COMM_WORLD, 3, 3, dtype=np.float32)
+
+    def region(mesh, dim):
+        entities = dolfinx.mesh.locate_entities(mesh, dim, lambda x: x[0] > -1)
+        return ufl.dx(subdomain_data=dolfinx.mesh.meshtags(mesh, dim, entities, 1))
+
+    for change, message in [
+        ({"material": networks["eight-chain"].chain}, "must be a network"),
+        ({"F": np.eye(3)}, "F must be a UFL"),
+        ({"F": ufl.Identity(3)}, "one DOLFINx mesh"),
+        ({"F": ufl.grad(ufl.TrialFunction(V))}, "trial function"),
+        ({"F": ufl.grad(ufl.SpatialCoordinate(single))}, "float32 coordinates"),
+        ({"F": ufl.grad(dolfinx.fem.Function(V, dtype=np.complex128))}, "complex128 values"),
+        ({"degree": 2.5}, "whole number"),
+        ({"degree": 2, "dx": ufl.dx(degree=4)}, "only one"),
+        ({"dx": ufl.dx(scheme="vertex")}, "rule 'vertex'"),
+        ({"dx": 1}, "measure over cells"),
+        ({"dx": ufl.dx(other)}, "another mesh"),
+        ({"dx": region(other, 2)(1)}, "another mesh"),
+        ({"dx": region(mesh, 1)(1)}, "dimension 1"),
+        ({"dx": region(mesh, 2)((1, 7))}, "tag 7"),
+        ({"damage": 1.5}, "between 0 and 1"),
+        ({"damage": u}, "one per family"),
+        ({"damage": ufl.SpatialCoordinate(other)[0]}, "another mesh"),
+        ({"nonlocal_stretch": lambda x: x[0]}, "must hold numbers"),
+        ({"residual_stiffness": u[0]}, "UFL expression"),
+    ]:
+        with pytest.raises(fc.InputError, match=message):
+            QuadratureMaterial(**{"material": networks["eight-chain"], "F": F, **change})
+    law = QuadratureMaterial(networks["eight-chain"], F)
+    for call in (
+        lambda: law.attach(None),
+        lambda: law.residual(u, V),
+        lambda: law.jacobian(law.stress, u),
+        lambda: law.jacobian(u[0] * law.dx, V),
+        lambda: setattr(law, "state", law.state.damage),
+        lambda: fc.homogeneous_test(networks["eight-chain"], "uniaxial", [1, u[0]]),
+        lambda: networks["eight-chain"].evaluate(F, law.state),
+    ):
+        with pytest.raises(fc.InputError, match="must"):
+            call()
+
+
+def test_a_material_frees_its_communicators_without_the_garbage_collector(networks, u):
+    gc.disable()
+    try:
+        law = QuadratureMaterial(networks["eight-chain"], plane_stress(u), nonlocal_stretch=u[0])
+        form = law.jacobian(law.residual(u, ufl.TestFunction(u.function_space)), u)
+        held = [weakref.ref(item) for item in (law, law.chain_energy, law.family_damage)]
+        del law, form
+        assert not any(reference() is not None for reference in held)
+    finally:
+        gc.enable()

@@ -68,6 +68,30 @@ def test_gradient_damage_is_the_local_law_deep_into_softening(
     assert_follows_the_law(problem, solve(problem, steps=20, adaptive=False)[1])
 
 
+@pytest.mark.parametrize(
+    ("kinematics", "regularization", "network"),
+    [
+        ("plane-stress", fem.Local(), fc.MicroSphere),
+        ("plane-stress", fem.ImplicitGradient(10.0), fc.NonAffineMicroSphere),
+        ("plane-stress", fem.Variational(10.0), fc.EightChain),
+        ("plane-strain", fem.Variational(10.0), fc.NonAffineMicroSphere),
+        ("axisymmetric", fem.Variational(10.0), fc.NonAffineMicroSphere),
+        ("3d", fem.Variational(10.0), fc.NonAffineMicroSphere),
+    ],
+)
+def test_entangled_networks_follow_the_law(paper_chain, block, solve, kinematics, regularization, network):
+    own = {"exponent": 1.5} if network is fc.NonAffineMicroSphere else {}
+    material = network(paper_chain, 0.3, force_concentration=200, entanglement=0.1, **own)
+    curve = fc.homogeneous_test(material, MODES[kinematics][0], np.linspace(1, 7, 1000))
+    far = curve.stretch[np.argmax(curve.damage > 0.025)]
+    shape = {"divisions": 1} if kinematics == "3d" else {}
+    problem = block(
+        material, [0, far - 1, 0], kinematics, shape, regularization=regularization, **NO_RESIDUAL
+    )
+    assert np.abs(fem.Solver(problem).fields().stress.x.array).max() < 1e-12
+    assert_follows_the_law(problem, solve(problem, steps=12, adaptive=False)[1])
+
+
 def test_mixed_networks_follow_the_law(paper_chain, block, solve):
     filler = fc.MicroSphere(fc.Polydisperse(paper_chain, [8, 12], [1, 2]), 0.3, rule=14, prestretch=1.5)
     problem = block(
