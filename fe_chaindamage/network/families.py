@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from fe_chaindamage.errors import InputError
 from fe_chaindamage.network import kernels
 
 MAX_FAMILIES = 20_000  # the finest sphere rule has 2,905
-_UPPER = np.triu_indices(6)
+_VOIGT, _UPPER = np.transpose(kernels.VOIGT), np.triu_indices(6)
 _LOG_NEGLIGIBLE = np.log(1e-17)  # a smaller p_c leaves 1 - d unchanged in double precision
 
 
@@ -190,13 +191,14 @@ def layout(components: Sequence[int], packed: bool) -> kernels.Layout:
 def _pack(families: Families) -> kernels.Law:
     tables: dict[SegmentTable, int] = {}
     records = np.zeros(len(families), dtype=kernels.FAMILY)
-    of_table = records[["segments", "x_onset", "x_max", "beta_max", "octaves"]]
-    for f, (chain, k) in enumerate(zip(families.chains, families.force_concentrations, strict=True)):
+    kinds, limits = list(zip(families.chains, families.force_concentrations, strict=True)), {}
+    for chain, k in dict.fromkeys(kinds):
         table = tabulate(segment_of(chain), float(k))
         first_octave = 2 * OCTAVES * tables.setdefault(table, len(tables))
         negligible = np.flatnonzero(table.log_hazard[:, 0] + np.log(chain.segments) < _LOG_NEGLIGIBLE)
         onset = table.knots[negligible[-1]] if negligible.size else -1.0
-        of_table[f] = (chain.segments, onset, table.knots[-1], table.beta_max, first_octave)
+        limits[chain, k] = (chain.segments, onset, table.knots[-1], table.beta_max, first_octave)
+    records[["segments", "x_onset", "x_max", "beta_max", "octaves"]] = [limits[kind] for kind in kinds]
     records["weight"], records["rest_stretch2"] = families.weights, families.rest_stretch2
     records["broken_slope"] = 1.5 / (families.rest_stretch2 * families.force_concentrations)
     records["entanglement"] = families.entanglements
@@ -207,15 +209,17 @@ def _pack(families: Families) -> kernels.Law:
         records["exponent"][members], records["first_direction"][members] = average.exponent, len(directions)
         directions = np.vstack([directions, np.column_stack([average.weights, *_voigt(average.structure)])])
         records["end_direction"][members] = len(directions)
-    shared = np.c_[records["end_direction"], families.entanglements > 0, families.entanglement_exponents]
-    changes = (shared[1:] != shared[:-1]).any(axis=1)
-    records["opens"], records["closes"] = np.r_[True, changes], np.r_[changes, True]
+    runs = list(
+        zip(families.averages, families.entanglements > 0, families.entanglement_exponents, strict=True)
+    )
+    changes = [one != other for one, other in pairwise(runs)]
+    records["opens"], records["closes"] = [True, *changes], [*changes, True]
 
     sizes = np.concatenate([table.octave_sizes for table in tables])
     arrays = (
         *_voigt(families.structure),
-        np.c_[sizes, np.cumsum(sizes) - sizes],
-        np.concatenate([np.c_[table.knots[:-1], table.energy] for table in tables]),
+        np.column_stack([sizes, np.cumsum(sizes) - sizes]),
+        np.concatenate([np.column_stack([table.knots[:-1], table.energy]) for table in tables]),
         np.concatenate([table.log_hazard for table in tables]),
         directions,
     )
@@ -224,5 +228,5 @@ def _pack(families: Families) -> kernels.Law:
 
 def _voigt(structure: Array) -> tuple[Array, Array]:
     """The six entries of each M, and the upper triangle of M (x) M."""
-    M = np.column_stack([structure[:, i, j] for i, j in kernels.VOIGT])
+    M = structure[:, *_VOIGT]
     return M, M[:, _UPPER[0]] * M[:, _UPPER[1]]

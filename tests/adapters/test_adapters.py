@@ -12,7 +12,7 @@ import ufl
 from scipy.sparse.linalg import spsolve
 
 import fe_chaindamage as fc
-from fe_chaindamage import fem
+from fe_chaindamage import fem, studies
 from fe_chaindamage.adapters.external_operator import ExternalStress
 from fe_chaindamage.adapters.felupe import FElupeMaterial
 
@@ -68,13 +68,32 @@ def test_felupe_gives_the_same_force(case):
 def test_felupe_s_incompressible_solid_follows_the_law_in_3d(paper_chain):
     material, stretches = fc.EightChain(paper_chain), np.r_[np.linspace(1.05, 6.12, 100), 5.9]
     field = felupe.FieldsMixed(felupe.RegionHexahedron(felupe.Cube(n=2)), n=3)
-    umat = felupe.NearlyIncompressible(FElupeMaterial(material, residual_stiffness=0), bulk=1e7)
+    umat = felupe.ThreeFieldVariation(FElupeMaterial(material, residual_stiffness=0) & felupe.Volumetric(1e7))
     grips = felupe.dof.uniaxial(field, return_loadcase=False)
     step = felupe.Step([felupe.SolidBody(umat, field)], ramp={grips["move"]: stretches - 1}, boundaries=grips)
     job = felupe.CharacteristicCurve([step], boundary=grips["move"])
     job.evaluate(verbose=False, tol=1e-6)
     expected = fc.homogeneous_test(material, "uniaxial", stretches).nominal_stress
     np.testing.assert_allclose(np.array(job.y)[:, 0], expected, rtol=1e-5, atol=1e-6)
+
+
+def test_felupe_s_three_field_solid_stretches_a_clamped_cube_as_our_solver_does(paper_chain):
+    """An eighth of the cube, in quadratic cells. The pressure spaces differ, and so do the coarse meshes."""
+    material = fc.EightChain(paper_chain)
+    cube = studies.rectangle(divisions=3, depth=1, layers=3)
+    loads = [fem.Displacement(cube.boundary("y_max"), x=0, y=2.5, z=0)]
+    loads += [fem.Displacement(cube.boundary(f"{axis}_min"), **{axis: 0}) for axis in "xyz"]
+    problem = fem.Problem(cube.mesh, material, loads, kinematics="3d", regularization=fem.Local())
+    expected = [step.force for step in fem.Solver(problem, fem.Settings(steps=10, adaptive=False)).steps()]
+
+    mesh = felupe.Cube(n=4).convert(2, calc_midfaces=True, calc_midvolumes=True)
+    field = felupe.FieldsMixed(felupe.RegionTriQuadraticHexahedron(mesh), n=3)
+    umat = felupe.ThreeFieldVariation(FElupeMaterial(material) & felupe.Volumetric(bulk=5000))
+    grips = felupe.dof.uniaxial(field, clamped=True, return_loadcase=False)
+    step = felupe.Step([felupe.SolidBody(umat, field)], {grips["move"]: np.linspace(0.25, 2.5, 10)}, grips)
+    job = felupe.CharacteristicCurve([step], boundary=grips["move"])
+    job.evaluate(verbose=False)
+    np.testing.assert_allclose(np.array(job.y)[:, 0], expected, rtol=0.01)
 
 
 def test_an_inverted_iterate_leads_to_felupe_s_cutback(paper_chain):

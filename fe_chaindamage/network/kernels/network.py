@@ -77,7 +77,7 @@ def _contract(work: Array, M: Array, f: int, factor: float) -> None:
         work[at(row.X, b)] = s * factor
 
 
-@subroutine
+@inlined
 def _fetch(array: Array, index: int, lines: int) -> int:
     for line in range(lines):
         prefetch(array, index + _LINE * line)
@@ -144,8 +144,9 @@ def evaluate_network(law: Law, layout: Layout, F: Array, old: Array, options: Op
 
         for f in range(len(M)):
             family, next_block = law.families[f], (start + BLOCK) * len(M) + f * BLOCK
-            _fetch(old, next_block, BLOCK // _LINE)
-            _fetch(damage, next_block, BLOCK // _LINE if len(damage) else 0)
+            for line in range(0, BLOCK, _LINE):
+                prefetch(old, next_block + line)
+                prefetch(damage, next_block + line if len(damage) else 0)
             w, n, s0, psi0 = family.weight, family.segments, family.rest_stretch2, family.rest_energy
             x_onset, x_max, beta_max, first = family.x_onset, family.x_max, family.beta_max, family.octaves
             averaged, entangled = family.end_direction > 0, family.entanglement > 0
