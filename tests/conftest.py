@@ -45,3 +45,11 @@ def paper_chain():
     import fe_chaindamage as fc
 
     return fc.Chain(10, 0.6e-9, 5, 7e-9, 145)
+
+
+@pytest.fixture(scope="session")
+def rubber():
+    """A soft rubber that breaks at a stretch of about 2."""
+    import fe_chaindamage as fc
+
+    return fc.EightChain(fc.Chain(5.8, 0.6e-9, 5, 7e-9, 145), force_concentration=440)

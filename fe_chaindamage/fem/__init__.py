@@ -2,7 +2,8 @@
 
 from mpi4py import MPI  # noqa: F401
 
-from fe_chaindamage.fem.model.loads import Displacement, Pressure, Traction
+from fe_chaindamage.fem.model.cuts import straight_crack
+from fe_chaindamage.fem.model.loads import Displacement, Pressure, Profile, Traction
 from fe_chaindamage.fem.model.problem import ImplicitGradient, Local, Problem, Settings, Variational
 from fe_chaindamage.fem.part import Part
 from fe_chaindamage.fem.plugin.material import QuadratureMaterial
@@ -18,10 +19,12 @@ __all__ = [
     "Part",
     "Pressure",
     "Problem",
+    "Profile",
     "QuadratureMaterial",
     "Settings",
     "Solver",
     "Step",
     "Traction",
     "Variational",
+    "straight_crack",
 ]

@@ -39,6 +39,7 @@ class Outline:
 
     loops: list[list[Side]]
     slits: tuple[tuple[Point, Point], ...] = ()  # (mouth, tip)
+    guides: tuple[tuple[Point, Point], ...] = ()  # lines of edges, between corners and tips
 
 
 @dataclass(frozen=True)
@@ -134,6 +135,8 @@ def _draw(
     surface = geo.addPlaneSurface(loops)
     tips = [geo.addPoint(*tip, 0) for _, tip in outline.slits]
     slits = [geo.addLine(corners[mouth], tip) for (mouth, _), tip in zip(outline.slits, tips, strict=True)]
+    named = corners | {tip: tag for (_, tip), tag in zip(outline.slits, tips, strict=True)}
+    guides = [geo.addLine(named[start], named[end]) for start, end in outline.guides]
 
     quadrilaterals = isinstance(sizes, Grid) and sizes.quadrilaterals
     if isinstance(sizes, Grid):
@@ -154,7 +157,7 @@ def _draw(
         pieces += [("front", 2, front[1]), ("back", 2, surface)]
     geo.synchronize()
     if slits:
-        gmsh.model.mesh.embed(1, slits, 2, surface)
+        gmsh.model.mesh.embed(1, slits + guides, 2, surface)
     return [*pieces, ("anchor", 0, corners[outline.loops[0][1].start])]
 
 

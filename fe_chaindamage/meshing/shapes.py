@@ -3,7 +3,7 @@
 `length` is the damage length. Cells have the size `mesh_size` (`length` / 4 by default) along the expected
 crack path, and grow to `far_size`. With `depth`, the shape is extruded along z in `layers` layers.
 The groups are bottom, top, left, right, the point anchor (bottom right, at z = 0), and, when extruded, back
-(z = 0) and front.
+(z = 0) and front. With `aligned`, the rows of cells run along the ligament, so that a crack stays straight.
 """
 
 import math
@@ -31,7 +31,7 @@ from fe_chaindamage.meshing.specimen import Specimen, distribute
 _BAND = 2.5
 _BEHIND_TIP = 2.0
 # Cells across the shorter side of a specimen, far from the crack.
-_FAR_DIVISIONS = 10
+FAR_DIVISIONS = 10
 # A feature thinner than this part of its specimen is a slip of units, and gmsh may not resolve it.
 _THINNEST = 1e-4
 
@@ -47,6 +47,7 @@ def notched_strip(
     depth: float | None = None,
     layers: int | None = None,
     order: int = 1,
+    aligned: bool = False,
     comm: MPI.Comm = MPI.COMM_WORLD,
 ) -> Specimen:
     """A strip with a slit of no width, the group "notch", from its left edge at mid-height."""
@@ -55,7 +56,10 @@ def notched_strip(
         _require_sizes(width=width, height=height, length=length)
         _require_inside("notch", notch, "the width", width)
         mouth, tip = (0, height / 2), (notch, height / 2)
-        outline = Outline([[*_box(width, height), Side("left", mouth)]], ((mouth, tip),))
+        sides, end = [*_box(width, height), Side("left", mouth)], (width, height / 2)
+        if aligned:
+            sides.insert(2, Side("right", end))
+        outline = Outline([sides], ((mouth, tip),), ((tip, end),) if aligned else ())
         band = _band(notch - _BEHIND_TIP * length, width, height / 2, _BAND * length)
         sizes = _graded(band, min(width, height), length, mesh_size, far_size)
         return mesh_outline(outline, sizes, depth, layers, order)
@@ -74,6 +78,7 @@ def double_notched_strip(
     depth: float | None = None,
     layers: int | None = None,
     order: int = 1,
+    aligned: bool = False,
     comm: MPI.Comm = MPI.COMM_WORLD,
 ) -> Specimen:
     """A strip with a slit from each side at mid-height. Both are in the group "notch"."""
@@ -84,7 +89,8 @@ def double_notched_strip(
         y = height / 2
         bottom, right, top, left = _box(width, height)
         loop = [bottom, right, Side("right", (width, y)), top, left, Side("left", (0, y))]
-        outline = Outline([loop], (((0, y), (notch, y)), ((width, y), (width - notch, y))))
+        tips = (notch, y), (width - notch, y)
+        outline = Outline([loop], (((0, y), tips[0]), ((width, y), tips[1])), (tips,) if aligned else ())
         start = notch - _BEHIND_TIP * length
         band = _band(start, width - start, y, _BAND * length)
         sizes = _graded(band, min(width, height), length, mesh_size, far_size)
@@ -104,6 +110,7 @@ def pure_shear_strip(
     depth: float | None = None,
     layers: int | None = None,
     order: int = 1,
+    aligned: bool = False,
     comm: MPI.Comm = MPI.COMM_WORLD,
 ) -> Specimen:
     """A notched strip whose slit and ligament are both long beside its height, as in a tearing test."""
@@ -117,6 +124,7 @@ def pure_shear_strip(
         depth=depth,
         layers=layers,
         order=order,
+        aligned=aligned,
         comm=comm,
     )
 
@@ -256,7 +264,7 @@ def _graded(
 ) -> Graded:
     fine = length / 4 if mesh_size is None else require_positive("mesh_size", mesh_size)
     if far_size is None:
-        return Graded(fine, max(fine, span / _FAR_DIVISIONS), *band)
+        return Graded(fine, max(fine, span / FAR_DIVISIONS), *band)
     return Graded(fine, require_number("far_size", far_size, fine, hint="that is the mesh_size"), *band)
 
 

@@ -14,12 +14,15 @@ from fe_chaindamage.studies.case import Case, load_case
 from fe_chaindamage.studies.folder import fresh_directory
 from fe_chaindamage.studies.process import Interrupted, exit_on_error
 from fe_chaindamage.studies.runner import Result, run
+from fe_chaindamage.studies.toughness import Calibration, calibrate
 
 __all__ = [
+    "Calibration",
     "Case",
     "Interrupted",
     "Result",
     "Specimen",
+    "calibrate",
     "dogbone",
     "double_notched_strip",
     "exit_on_error",

@@ -9,37 +9,54 @@ import struct
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any, BinaryIO
 
 from mpi4py import MPI
 
+import dolfinx
 import numpy as np
 
+from fe_chaindamage._arrays import Array
 from fe_chaindamage.errors import InputError
-from fe_chaindamage.fem import Solver
+from fe_chaindamage.fem import Problem, Solver
+from fe_chaindamage.fem.model.entities import owned_cells
 from fe_chaindamage.fem.parallel import on_first_rank, shared_errors
-from fe_chaindamage.fem.solver.restart import export_state, import_state, table_shape
-from fe_chaindamage.studies.description import first_difference
+from fe_chaindamage.fem.solver import restart
+from fe_chaindamage.fem.solver.refinement.cells import build_problem, problem_rows, row_width
+from fe_chaindamage.fem.solver.system import System
+from fe_chaindamage.studies.description import (
+    cell_keys,
+    describe_varying_loads,
+    first_difference,
+    same_varying_loads,
+)
 from fe_chaindamage.studies.files import partial_path
 
-FORMAT = 1
+FORMAT = 2
 _MAGIC = b"CHAINDMG"
 _PREFIX = struct.Struct("<8sIQI")  # magic, format, length of the header, its CRC-32
 _CHUNK_BYTES = 2**26
+_BALANCED = 2e-3  # twice the loosest tolerance that a run may have had
 
 
-def write_checkpoint(path: Path, solver: Solver, problem: dict[str, Any], record: dict[str, Any]) -> None:
-    """Store the last converged step, with the problem's description and the run's `record`."""
-    mesh = solver.problem.mesh
-    comm, owned = mesh.comm, mesh.topology.index_map(mesh.topology.dim).size_local
-    progress, table = export_state(solver.system, solver.state)
+def write_checkpoint(
+    path: Path, solver: Solver, given: Problem, problem: dict[str, Any], record: dict[str, Any]
+) -> None:
+    """Store the last converged step, with the description of the `given` problem and the run's `record`."""
+    mesh, progress = solver.problem.mesh, solver.state.progress
+    comm, owned = mesh.comm, owned_cells(mesh)
+    table = restart.to_rows(solver.system, solver.state)[:owned]
+    if given.refine:
+        table = np.hstack([problem_rows(solver.problem), table])
     rows = np.empty(owned, _row_type(table.shape[1]))
-    rows["cell"], rows["values"] = mesh.topology.original_cell_index[:owned], table[:owned]
+    rows["cell"], rows["values"] = cell_keys(mesh)[:owned], table
     blocks = comm.allgather((owned, zlib.crc32(rows.data)))
     header = {
         "problem": problem,
-        "progress": progress,
+        "varying_loads": describe_varying_loads(given, progress.latest),
+        "progress": asdict(progress),
         "record": record,
         "width": table.shape[1],
         "blocks": blocks,
@@ -63,11 +80,15 @@ def write_checkpoint(path: Path, solver: Solver, problem: dict[str, Any], record
     on_first_rank(comm, lambda: os.replace(partial_path(path), path))
 
 
-def read_header(path: Path, comm: MPI.Comm, problem: dict[str, Any]) -> dict[str, Any]:
-    """The header, once it is known to be whole and to belong to the problem."""
-    header = on_first_rank(comm, lambda: _parse_header(path))
-    time = header["progress"]["step"]["time"]
+def read_header(path: Path, given: Problem, problem: dict[str, Any]) -> dict[str, Any]:
+    """The header, once it is known to be whole and to belong to the `given` problem, so described."""
+    header = on_first_rank(given.mesh.comm, lambda: _parse_header(path))
+    time = header["progress"].get("latest", header["progress"]["step"]["time"])
     differs = first_difference(header["problem"], problem, time)
+    if not differs and not same_varying_loads(
+        header.get("varying_loads", []), describe_varying_loads(given, time)
+    ):
+        differs = "loads"
     if differs == "loads":
         raise InputError(
             f"{path}: the loads differ from the checkpoint's before its time {time:g}; "
@@ -82,19 +103,57 @@ def read_header(path: Path, comm: MPI.Comm, problem: dict[str, Any]) -> dict[str
 
 def restore(path: Path, header: dict[str, Any], solver: Solver) -> None:
     """Put the solver into the stored state."""
-    mesh = solver.problem.mesh
-    numbers = np.asarray(mesh.topology.original_cell_index)
-    order = np.argsort(numbers)
-    table = np.full(table_shape(solver.system), np.nan)
+    system, progress = solver.system, restart.import_progress(header["progress"], int(solver.settings.steps))
+    initial_crack = system.ledger.crack_area()
+    # Format 1 has no bend of the unknowns, which ends a row.
+    missing = system.body.cell_dofs.shape[1] if header["format"] == 1 else 0
+    width = (
+        restart.table_shape(system)[1] - missing + (row_width(system.problem) if system.problem.refine else 0)
+    )
+    if header["width"] != width:
+        raise InputError(f"{path}: the checkpoint was written for other elements or chain families")
+    if system.problem.refine:
+        problem, table = build_problem(system.problem, _share_of_rows(path, header, system.body.comm))
+        system = System(problem, solver.settings)
+    else:
+        table = np.pad(_rows_of_cells(path, header, system.problem.mesh), [(0, 0), (0, missing)])
+    solver.continue_from(restart.from_rows(system, progress, table), system)
+    _require_equilibrium(path, solver)
+    if header["format"] == 1:
+        step = replace(progress.step, crack_area=system.ledger.crack_area() - initial_crack)
+        solver.continue_from(replace(solver.state, progress=replace(progress, step=step)))
+
+
+def _require_equilibrium(path: Path, solver: Solver) -> None:
+    """This finds a change that the description does not show, such as of a group in format 1."""
+    equilibrium, progress = solver.system.equilibrium, solver.state.progress
+    error, force = equilibrium.assess(), equilibrium.boundary.main.read(equilibrium.residual)[1]
+    scale = max(progress.peak_force, progress.largest_force_norm, equilibrium.least_force)
+    if error > _BALANCED or abs(force - progress.step.force) > _BALANCED * scale:
+        raise InputError(
+            f"{path}: the stored state is no equilibrium of this problem, so a group or a load has changed; "
+            "restore it, or start a new run"
+        )
+
+
+def _rows_of_cells(path: Path, header: dict[str, Any], mesh: dolfinx.mesh.Mesh) -> Array:
+    numbers = cell_keys(mesh)
+    order, table = np.argsort(numbers), np.full((len(numbers), header["width"]), np.nan)
     with shared_errors(mesh.comm), open(path, "rb") as file:
-        if header["width"] != table.shape[1]:
-            raise InputError(f"{path}: the checkpoint was written for other elements or chain families")
         for rows in _chunks(path, file, header):
             mine = rows[np.isin(rows["cell"], numbers)]
             table[order[np.searchsorted(numbers, mine["cell"], sorter=order)]] = mine["values"]
         if not np.isfinite(table).all():
             raise _damaged(path, "cells are missing")
-    solver.continue_from(import_state(solver.system, header["progress"], table))
+    return table
+
+
+def _share_of_rows(path: Path, header: dict[str, Any], comm: MPI.Comm) -> Array:
+    with shared_errors(comm), open(path, "rb") as file:
+        shares = [
+            rows["values"][rows["cell"] % comm.size == comm.rank] for rows in _chunks(path, file, header)
+        ]
+    return np.concatenate(shares)
 
 
 def _row_type(width: int) -> np.dtype:
@@ -107,15 +166,15 @@ def _parse_header(path: Path) -> dict[str, Any]:
         if len(prefix) < _PREFIX.size or not prefix.startswith(_MAGIC):
             raise _damaged(path, "it does not begin as one")
         _, version, length, checksum = _PREFIX.unpack(prefix)
-        if version != FORMAT:
+        if not 1 <= version <= FORMAT:
             raise InputError(
-                f"{path}: the checkpoint has format {version}, and this release reads {FORMAT}; upgrade"
+                f"{path}: the checkpoint has format {version}, and this release reads up to {FORMAT}; upgrade"
             )
         text = file.read(min(length, size))
     if zlib.crc32(text) != checksum:
         raise _damaged(path, "its header fails the checksum")
     header = json.loads(text)
-    header["start"] = _PREFIX.size + length
+    header["start"], header["format"] = _PREFIX.size + length, version
     if size != header["start"] + _row_type(header["width"]).itemsize * sum(n for n, _ in header["blocks"]):
         raise _damaged(path, "it has the wrong length")
     return header

@@ -5,12 +5,25 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from mpi4py import MPI  # noqa: F401
+
+import dolfinx
 import numpy as np
 
+from fe_chaindamage._arrays import Indices
 from fe_chaindamage.fem import Part, Problem
-from fe_chaindamage.fem.model.loads import histories, value_at
+from fe_chaindamage.fem.model.entities import membership, owned_cells
+from fe_chaindamage.fem.model.loads import histories, value_at, varying_parts
+from fe_chaindamage.fem.model.profiles import NodalProfile
+from fe_chaindamage.fem.model.sizes import cell_corners
+from fe_chaindamage.fem.solver.refinement.cells import parts_of
 
 _SAME = 1e-12  # relative; unit conversions may differ in the last digit between library versions
+_SAME_LOAD = 1e-9  # relative, for sums over a boundary
+_LOAD_SAMPLES = 9  # times at which a varying load is recorded
+_FREE = ("max_cells",)  # a resumed run may change these
+# What a description means if it lacks one of these keys.
+_IMPLIED = {"force_concentration": 1, "entanglement": 0, "toughness": None, "cut": None, "refine": False}
 
 
 def describe(value: Any) -> Any:
@@ -34,6 +47,7 @@ def describe_problem(problem: Problem) -> dict[str, Any]:
     described = {f.name: describe(getattr(problem, f.name)) for f in dataclasses.fields(problem)}
     described["loads"] = [
         {"type": type(load).__name__, "on": load.on.name, "axis": axis, "history": history.tolist()}
+        | ({"varying": True} if axis in varying_parts(load) else {})
         for load in problem.loads
         for axis, history in histories(load).items()
     ]
@@ -44,16 +58,57 @@ def describe_problem(problem: Problem) -> dict[str, Any]:
         "type": topology.cell_type.name,
         "fingerprint": _fingerprint(problem),
     }
+    groups: dict[str, set[str]] = {}
+    for part in parts_of(problem):
+        groups.setdefault(part.name, set()).add(_group_fingerprint(problem.mesh, part))
+    described["groups"] = {name: sorted(prints) for name, prints in groups.items()}
     return described
+
+
+def describe_varying_loads(problem: Problem, time: float) -> list[list[float]]:
+    """Two sums over its nodes for each load that varies, at some times up to `time`. Collective."""
+    mesh, sums = problem.mesh, []
+    for load in sorted(problem.loads, key=lambda load: (type(load).__name__, load.on.name)):
+        for axis, profile in varying_parts(load).items():
+            nodal, history = NodalProfile(profile, mesh, 2, load.on), histories(load)[axis]
+            owned = nodal.nodes < nodal.space.dofmap.index_map.size_local
+            extent = max(mesh.comm.allgather(np.abs(mesh.geometry.x).max(initial=0)))
+            weights = np.sin(np.array([7.1, 11.3, 13.7]) @ nodal.x / extent + 1)[
+                owned
+            ]  # they tell left from right
+            values = np.array(
+                [nodal.at(t, value_at(history, t))[owned] for t in np.linspace(0, time, _LOAD_SAMPLES)]
+            )
+            sums.append(mesh.comm.allreduce(np.r_[np.abs(values).sum(axis=1), values @ weights]).tolist())
+    return sums
+
+
+def same_varying_loads(stored: list[list[float]], current: list[list[float]]) -> bool:
+    return len(stored) == len(current) and all(
+        np.allclose(old, new, rtol=0, atol=_SAME_LOAD * max(old))
+        for old, new in zip(stored, current, strict=True)
+    )
+
+
+def cell_keys(mesh: dolfinx.mesh.Mesh) -> Indices:
+    """A number for each local cell that does not depend on the partition. Collective."""
+    numbers, corners = np.asarray(mesh.topology.original_cell_index), cell_corners(mesh)
+    if not mesh.comm.allreduce(int(len(numbers) != len(corners))):
+        return numbers
+    # A submesh has no input numbers.
+    words = (corners + 0.0).reshape(len(corners), corners.shape[1] * corners.shape[2]).view(np.uint64)
+    return (_hash(list(words.T)) >> np.uint64(1)).astype(np.int64)
 
 
 def first_difference(stored: dict[str, Any], current: dict[str, Any], time: float) -> str | None:
     """What keeps `current` from continuing a run of `stored` that has reached `time`, if anything."""
-    for name in stored:
-        old, new = stored[name], current.get(name)
+    for name, old in {**{key: _IMPLIED[key] for key in current if key in _IMPLIED}, **stored}.items():
+        new = current.get(name)
         if name == "loads":
             old, new = _loads_until(old, time), _loads_until(new, time)
-        if not _same(old, new):
+        if name == "groups" and (changed := [key for key in old if old[key] != current[name].get(key)]):
+            return f'group "{changed[0]}"'
+        if name not in _FREE and not _same(old, new):
             return name
     return None
 
@@ -65,8 +120,9 @@ def _loads_until(loads: Any, time: float) -> list[dict[str, Any]]:
 
 
 def _same(old: Any, new: Any) -> bool:
-    """Keys that only `new` has are parameters of a later release, and do not count."""
+    """Keys that only `new` has are parameters of a later release, and must change nothing."""
     if isinstance(old, dict) and isinstance(new, dict):
+        old = {key: _IMPLIED[key] for key in new if key in _IMPLIED} | old
         return all(key in new and _same(old[key], new[key]) for key in old)
     if isinstance(old, list) and isinstance(new, list):
         return len(old) == len(new) and all(map(_same, old, new))
@@ -80,13 +136,28 @@ def _fingerprint(problem: Problem) -> str:
     mesh = problem.mesh
     owned = mesh.topology.index_map(mesh.topology.dim).size_local
     nodes = mesh.geometry.x[mesh.geometry.dofmaps[0][:owned]].astype(np.float32) + np.float32(0)
-    words = [mesh.topology.original_cell_index[:owned]]
+    words: list[np.ndarray] = [cell_keys(mesh)[:owned]]
     words += list(nodes.reshape(owned, nodes.shape[1] * 3).view(np.uint32).T)
     words += [
         np.isin(np.arange(owned), part.entities) for part in sorted(problem.regions, key=lambda p: p.name)
     ]
-    digest = np.zeros(owned, dtype=np.uint64)
+    return _total(mesh, _hash(words))
+
+
+def _group_fingerprint(mesh: dolfinx.mesh.Mesh, part: Part) -> str:
+    """A sum over the cells that have entities of the part, and over which of their entities those are."""
+    owned = owned_cells(mesh)
+    cells, entities = np.nonzero(membership(mesh, part)[:owned])
+    return _total(mesh, _hash([cell_keys(mesh)[cells], entities + 1, np.full(len(cells), part.dim)]))
+
+
+def _hash(words: Sequence[np.ndarray]) -> np.ndarray:
+    digest = np.zeros(len(words[0]), dtype=np.uint64)
     for word in words:
         digest = (digest ^ word.astype(np.uint64)) * np.uint64(0x9E3779B97F4A7C15)
         digest ^= digest >> np.uint64(29)
-    return f"{sum(mesh.comm.allgather(int(digest.sum()))) % 2**64:016x}"
+    return digest
+
+
+def _total(mesh: dolfinx.mesh.Mesh, digests: np.ndarray) -> str:
+    return f"{sum(mesh.comm.allgather(int(digests.sum()))) % 2**64:016x}"

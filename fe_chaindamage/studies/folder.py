@@ -12,12 +12,16 @@ from typing import Any
 
 from mpi4py import MPI
 
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fe_chaindamage._arrays import Array
 from fe_chaindamage.environment import require_one_mpi_world
 from fe_chaindamage.errors import InputError
 from fe_chaindamage.fem import Step
 from fe_chaindamage.fem.parallel import on_first_rank
 from fe_chaindamage.studies import frames
-from fe_chaindamage.studies.files import partial_path, write_atomically
+from fe_chaindamage.studies.files import partial_path, require_path, write_atomically
 
 CHECKPOINT, HISTORY, SUMMARY, PLOT, ANIMATION = (
     "checkpoint.bin",
@@ -32,6 +36,7 @@ _RESULTS = (CHECKPOINT, HISTORY, SUMMARY, PLOT, ANIMATION, frames.COLLECTION, fr
 def fresh_directory(name: str | PathLike[str], *, comm: MPI.Comm = MPI.COMM_WORLD) -> Path:
     """`name`, or else the first of name_2, name_3, ... that does not exist."""
     require_one_mpi_world()
+    name = require_path("a folder", name)
     candidates = (Path(f"{name}_{n}" if n > 1 else name) for n in count(1))
     return on_first_rank(comm, lambda: next(path for path in candidates if not path.exists()))
 
@@ -67,8 +72,13 @@ def clear(directory: Path) -> None:
 def history_row(step: Step) -> dict[str, float]:
     """The step under the column names of history.csv."""
     row = asdict(step)
-    reactions = row.pop("reactions")
-    return row | {f"reaction_{name}": force for name, force in reactions.items()}
+    reactions, area = row.pop("reactions"), row.pop("crack_area")
+    return row | {f"reaction_{name}": force for name, force in reactions.items()} | {"crack_area": area}
+
+
+def elapsed(times: ArrayLike) -> Array:
+    """The frames' clock. It is the time, but goes on forwards where path following takes that back."""
+    return np.asarray(times) - 2 * np.cumsum(np.minimum(np.diff(times, prepend=0), 0))
 
 
 def write_history(directory: Path, rows: Sequence[dict[str, float]]) -> None:

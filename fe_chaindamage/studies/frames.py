@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from mpi4py import MPI  # noqa: F401
+from mpi4py import MPI
 
 import dolfinx
 import meshio
@@ -26,18 +26,15 @@ _VTK_CELLS = {
 class Frames:
     """Frames hold the mesh's vertices only. `times` lists those written so far, by frame number."""
 
-    def __init__(self, directory: Path, mesh: dolfinx.mesh.Mesh, times: list[float]) -> None:
-        self._directory, self._comm, self.times = directory, mesh.comm, times
-        self._vertices = dolfinx.fem.functionspace(mesh, ("Lagrange", 1))
-        self._owned = mesh.topology.index_map(mesh.topology.dim).size_local
-        self._points = self._vertices.tabulate_dof_coordinates()
-        name, order = _VTK_CELLS[mesh.topology.cell_type.name]
-        self._cells = [(name, self._vertices.dofmap.list[: self._owned, order])]
-        self._ranks = [rank for rank, cells in enumerate(mesh.comm.allgather(self._owned)) if cells]
-        on_first_rank(mesh.comm, self._drop_unlisted)
+    def __init__(self, directory: Path, comm: MPI.Comm, times: list[float]) -> None:
+        self._directory, self._comm, self.times = directory, comm, times
+        self._mesh: dolfinx.mesh.Mesh | None = None
+        on_first_rank(comm, self._drop_unlisted)
 
     def write(self, time: float, fields: Fields) -> None:
         """Add a frame."""
+        if fields.damage.function_space.mesh is not self._mesh:
+            self._use(fields.damage.function_space.mesh)
         at_points, in_cells = {}, {}
         for name, function in vars(fields).items():
             if function is not None and function.function_space.element.basix_element.degree == 0:
@@ -62,6 +59,16 @@ class Frames:
 
         on_first_rank(self._comm, index)
 
+    def _use(self, mesh: dolfinx.mesh.Mesh) -> None:
+        """A piece has the owned cells, and only their vertices."""
+        self._mesh, self._owned = mesh, mesh.topology.index_map(mesh.topology.dim).size_local
+        space = dolfinx.fem.functionspace(mesh, ("Lagrange", 1))
+        used, self._corners = np.unique(space.dofmap.list[: self._owned], return_inverse=True)
+        self._points = space.tabulate_dof_coordinates()[used]
+        name, order = _VTK_CELLS[mesh.topology.cell_type.name]
+        self._cells = [(name, self._corners[:, order].astype(np.int32))]
+        self._ranks = [rank for rank, cells in enumerate(mesh.comm.allgather(self._owned)) if cells]
+
     def _cell_values(self, function: dolfinx.fem.Function) -> Array:
         """(cells, nodes of a cell) for a scalar, with a last axis for the components of anything else."""
         dofmap = function.function_space.dofmap
@@ -69,7 +76,7 @@ class Frames:
         return values[dofmap.list[: self._owned]]
 
     def _vertex_values(self, function: dolfinx.fem.Function) -> Array:
-        vertices = self._vertices.dofmap.list[: self._owned]
+        vertices = self._corners
         corners = self._cell_values(function)[:, : vertices.shape[1]]  # a Lagrange element lists them first
         if corners.ndim == 3:  # ParaView warps only by vectors of three components
             corners = np.pad(corners, [(0, 0), (0, 0), (0, 3 - corners.shape[2])])

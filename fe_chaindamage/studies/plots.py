@@ -29,27 +29,30 @@ _MAX_FRAMES = 80  # keeps a film within a few seconds and about a megabyte
 _FRAME_MS, _LAST_FRAME_MS = 110, 1800
 
 
-def plot_results(directory: str | PathLike[str]) -> Path:
+def plot_results(directory: str | PathLike[str], *, show_mesh: bool = False) -> Path:
     """Write result.png: the force curve, and the last damage on the reference and the deformed body."""
     path = Path(directory) / folder.PLOT
-    results_figure(read_record(path.parent)).savefig(partial_path(path), format="png", dpi=130)
+    results_figure(read_record(path.parent), show_mesh).savefig(partial_path(path), format="png", dpi=130)
     os.replace(partial_path(path), path)
     return path
 
 
-def results_figure(record: Record) -> Figure:
+def results_figure(record: Record, show_mesh: bool = False) -> Figure:
     """The figure of `plot_results`."""
-    (time, index), end = record.frames[-1], record.history["time"][-1]  # they differ after a kill
+    (time, index), end = record.frames[-1], record.clock[-1]  # they differ after a kill
     frame = read_frame(index)
     views = {"reference": frame.reference_view(), "deformed": frame.deformed_view()}
     figure, curve, shapes = _layout(record, [_bounds([view]) for view in views.values()])
     for axes, (title, view) in zip(shapes, views.items(), strict=True):
         _draw_view(axes, view)
-        axes.set_title(title if time == end else f"{title}\nat time {time:.4g}")
+        axes.set_title(title if np.isclose(time, end, rtol=1e-12) else f"{title}\nat time {time:.4g}")
     outline = read_frame(_most_open(record)).reference_view().outline
     shapes[0].add_collection(LineCollection(list(outline), color=_OUTLINE, linewidth=0.8))
+    if show_mesh:
+        edges = list(views["reference"].edges)
+        shapes[0].add_collection(LineCollection(edges, color=_OUTLINE, linewidth=0.12, alpha=0.6))
     _draw_curve(curve, record)
-    curve.set_title(f"{record.summary['status']} at time {end:.4g}")
+    curve.set_title(f"{record.summary['status']} at time {record.history['time'][-1]:.4g}")
     return figure
 
 
@@ -62,7 +65,7 @@ def animate_results(directory: str | PathLike[str]) -> Path:
     figure, curve, (shape,) = _layout(record, [_bounds(views)])
     figure.set_dpi(90)
     canvas = FigureCanvasAgg(figure)
-    time, x, y = (record.history[name] for name in ("time", "displacement", "force"))
+    time, x, y = record.clock, record.history["displacement"], record.history["force"]
     curve.plot(x, y, color=_FAINT, linewidth=0)  # fixes the limits
     (path_line,) = curve.plot([], [], color=_CURVE, linewidth=1.8, animated=True)
     (jump_line,) = curve.plot([], [], "--", color=_ACCENT, linewidth=1.3, animated=True)
@@ -74,7 +77,7 @@ def animate_results(directory: str | PathLike[str]) -> Path:
     canvas.draw()
     background, images = canvas.copy_from_bbox(figure.bbox), []
     for (now, _), view in zip(shown, views, strict=True):
-        rows = int(np.searchsorted(time, now, side="right"))
+        rows = int(np.abs(time - now).argmin() + 1)
         jumps = _jumps(record)[: rows - 1]
         path_line.set_data(*_segments(x[:rows], y[:rows], ~jumps))
         jump_line.set_data(*_segments(x[:rows], y[:rows], jumps))
@@ -97,7 +100,7 @@ def animate_results(directory: str | PathLike[str]) -> Path:
 def _most_open(record: Record) -> Path:
     """The frame of the largest displacement. In one that is unloaded, a slit cannot be told from solid."""
     times, indices = zip(*record.frames, strict=True)
-    return indices[np.interp(times, record.history["time"], np.abs(record.history["displacement"])).argmax()]
+    return indices[np.interp(times, record.clock, np.abs(record.history["displacement"])).argmax()]
 
 
 def _frames_to_show(record: Record) -> list[tuple[float, Path]]:

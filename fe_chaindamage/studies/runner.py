@@ -4,6 +4,7 @@ import platform
 import sys
 import time
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -13,12 +14,16 @@ import numpy as np
 
 from fe_chaindamage._arrays import Array
 from fe_chaindamage.environment import require_one_mpi_world
-from fe_chaindamage.errors import ConvergenceError, require_number
+from fe_chaindamage.errors import ConvergenceError, InputError, require_number
 from fe_chaindamage.fem import Problem, Settings, Solver, Step
+from fe_chaindamage.fem.model.problem import require_flag
 from fe_chaindamage.fem.parallel import on_first_rank
+from fe_chaindamage.fem.solver.coarseness import MeshLimit
+from fe_chaindamage.fem.solver.driver import require_solvable
 from fe_chaindamage.studies import checkpoint, folder
 from fe_chaindamage.studies.cautions import Cautions
 from fe_chaindamage.studies.description import describe, describe_problem
+from fe_chaindamage.studies.files import require_path
 from fe_chaindamage.studies.frames import Frames
 from fe_chaindamage.studies.process import Interrupted, deferred_signals
 
@@ -26,6 +31,7 @@ SUMMARY_FORMAT = 1
 _UNFINISHED = "the run has not ended: it is still going, or it was killed"
 _FRAME_DAMAGE = 0.05  # a frame is also written when the damage or the dissipation has grown by this share
 _PRINT_SECONDS = 1.0
+_REFINEMENT = ("refinements", "transfer_energy")
 _LIBRARIES = (
     "fe_chaindamage",
     "dolfinx",
@@ -61,21 +67,28 @@ def run(
     field_interval: float = 0.05,
     plot: bool = True,
     animate: bool = False,
+    show_mesh: bool = False,
     quiet: bool = False,
     inputs: Mapping[str, Any] | None = None,
 ) -> Result:
     """Solve `problem`, and write history.csv, summary.json, fields, a checkpoint and a plot. Collective.
 
     A run that fails or is interrupted writes all of these for its last converged step, and then raises.
-    `field_interval` is the time between frames, and `animate` adds a film of them.
-    `inputs` are added to the summary's.
+    `field_interval` is the time between frames, and `animate` adds a film of them. `show_mesh` draws the
+    cells in the plot. `inputs` are added to the summary's.
     """
     require_one_mpi_world()
+    settings, directory = require_solvable(problem, settings), require_path("the output folder", directory)
+    flags = {"resume": resume, "overwrite": overwrite, "plot": plot, "animate": animate, "quiet": quiet}
+    for name, flag in (*flags.items(), ("show_mesh", show_mesh)):
+        require_flag(name, flag)
+    if not isinstance(inputs, Mapping | None):
+        raise InputError(f"inputs must be a dict, such as vars(arguments), not a {type(inputs).__name__}")
     require_number("checkpoint_seconds", checkpoint_seconds, 0)
     require_number("field_interval", field_interval, 0)
     comm, failure = problem.mesh.comm, None
     with deferred_signals(comm) as check_signals:
-        recorder = _Recorder(problem, Path(directory), settings, resume, overwrite, quiet, inputs or {})
+        recorder = _Recorder(problem, directory, settings, resume, overwrite, quiet, inputs or {})
         solver, last_checkpoint = recorder.solver, time.monotonic()
         try:
             for _ in solver.steps(on_pass=check_signals):
@@ -83,24 +96,34 @@ def run(
                 if comm.bcast(time.monotonic() - last_checkpoint >= checkpoint_seconds):
                     recorder.save_checkpoint()
                     last_checkpoint = time.monotonic()
-        except (ConvergenceError, Interrupted) as error:
+        except (ConvergenceError, Interrupted, MeshLimit) as error:
             kept = f"results up to time {solver.step.time:.6g} are in {directory} for --resume"
             failure = type(error)(f"{error}; {kept}")
         result = recorder.finish(failure)
-    on_first_rank(comm, lambda: _draw(result.directory, plot, animate))
+    on_first_rank(comm, lambda: _draw(result.directory, plot, animate, show_mesh))
     if failure:
         raise failure
     return result
 
 
-def _draw(directory: Path, plot: bool, animate: bool) -> None:
+def _draw(directory: Path, plot: bool, animate: bool, show_mesh: bool) -> None:
     if plot or animate:
         from fe_chaindamage.studies import plots  # Matplotlib is slow to import
 
         if plot:
-            plots.plot_results(directory)
+            plots.plot_results(directory, show_mesh=show_mesh)
         if animate:
             plots.animate_results(directory)
+
+
+def _lengths(problem: Problem) -> dict[str, Any]:
+    lengths: dict[str, Any] = {
+        "length": problem.damage_length(problem.material),
+        "toughness": problem.toughness,
+    }
+    if problem.regions:
+        lengths["region_lengths"] = {p.name: problem.damage_length(m) for p, m in problem.regions.items()}
+    return lengths
 
 
 class _Recorder:
@@ -119,9 +142,10 @@ class _Recorder:
         self._started, self._printed = time.monotonic(), -np.inf
         self._printed_step: Step | None = None
         self._comm, self._directory, self._quiet, self._inputs = problem.mesh.comm, directory, quiet, inputs
+        self._given = problem
         self._problem, path = describe_problem(problem), directory / folder.CHECKPOINT
         resuming = on_first_rank(self._comm, lambda: folder.claim(directory, resume, overwrite))
-        header = checkpoint.read_header(path, self._comm, self._problem) if resuming else None
+        header = checkpoint.read_header(path, problem, self._problem) if resuming else None
         self.solver = Solver(problem, settings)
         self._earlier: dict[str, Any] = {
             "factorizations": 0,
@@ -134,6 +158,8 @@ class _Recorder:
             checkpoint.restore(path, header, self.solver)
             self._earlier, columns = header["record"], header["record"]["columns"]
             self._rows = [dict(zip(columns, row, strict=True)) for row in self._earlier["history"]]
+            for row in self._rows:  # format 1 has no crack area, so it is known only from there on
+                row.setdefault("crack_area", self.solver.step.crack_area if row is self._rows[-1] else np.nan)
         else:
             on_first_rank(self._comm, lambda: folder.clear(directory))
         self._cautions = Cautions(self.solver, self._earlier["warnings"])
@@ -141,28 +167,38 @@ class _Recorder:
         self.save_checkpoint()  # first, so that whatever else a kill leaves here can be resumed
         self._write_summary("failed", _UNFINISHED)
         on_first_rank(self._comm, lambda: folder.write_history(directory, self._rows))
-        self._frames = Frames(directory, problem.mesh, self._frame_times)
+        self._frames = Frames(directory, self._comm, self._frame_times)
+        clocks = folder.elapsed([row["time"] for row in self._rows])
+        self._back = float(clocks[-1] - self._rows[-1]["time"])  # twice the time that has been taken back
         if not self._frame_times:
-            self._frames.write(self.solver.step.time, self.solver.fields())
-        self._framed = next(row for row in self._rows if row["time"] == self._frame_times[-1])
-        self._say(
-            f"{self._problem['mesh']['cells']} cells on {self._comm.size} rank(s); results in {directory}"
-        )
+            self._frames.write(self._clock, self.solver.fields())
+        self._framed = self._rows[np.abs(clocks - self._frame_times[-1]).argmin()]
+        self._say(f"{self._cells} cells on {self._comm.size} rank(s); results in {directory}")
         self._say(f"{'time':>9} {'displacement':>13} {'force':>12} {'damage':>8} {'dissipated':>12}")
+
+    @property
+    def _clock(self) -> float:
+        return self._rows[-1]["time"] + self._back
+
+    @property
+    def _cells(self) -> int:
+        topology = self.solver.problem.mesh.topology
+        return int(topology.index_map(topology.dim).size_global)
 
     def add_step(self, field_interval: float) -> None:
         row, framed = folder.history_row(self.solver.step), self._framed
+        self._back += 2 * max(self._rows[-1]["time"] - row["time"], 0)
         self._rows.append(row)
         on_first_rank(self._comm, lambda: folder.append_history(self._directory, list(self._rows[0]), row))
         self._cautions.check_step()
         if (
-            row["time"] - framed["time"] >= field_interval * (1 - 1e-9)
+            self._clock - self._frame_times[-1] >= field_interval * (1 - 1e-9)
             or row["time"] % 1 == 0
             or row["damage_max"] - framed["damage_max"] > _FRAME_DAMAGE
             or row["dissipated_energy"] - framed["dissipated_energy"]
             > _FRAME_DAMAGE * abs(row["external_work"])
         ):
-            self._frames.write(row["time"], self.solver.fields())
+            self._frames.write(self._clock, self.solver.fields())
             self._framed = row
         if time.monotonic() - self._printed >= _PRINT_SECONDS:
             self._print_step()
@@ -171,11 +207,12 @@ class _Recorder:
         columns = list(self._rows[0])
         history = [[row[name] for name in columns] for row in self._rows]
         record = {**self._totals(), "columns": columns, "history": history, "frames": self._frame_times}
-        checkpoint.write_checkpoint(self._directory / folder.CHECKPOINT, self.solver, self._problem, record)
+        path = self._directory / folder.CHECKPOINT
+        checkpoint.write_checkpoint(path, self.solver, self._given, self._problem, record)
 
     def finish(self, failure: Exception | None) -> Result:
-        if self._frame_times[-1] != self.solver.step.time:
-            self._frames.write(self.solver.step.time, self.solver.fields())
+        if self._framed is not self._rows[-1]:
+            self._frames.write(self._clock, self.solver.fields())
         self.save_checkpoint()
         status = "failed" if failure else "separated" if self.solver.separated else "completed"
         summary = self._write_summary(status, str(failure or ""))
@@ -207,7 +244,14 @@ class _Recorder:
             "peak_displacement": peak["displacement"],
             **{name: last[name] for name in ("time", "dissipated_energy", "jump_energy", "external_work")},
             "steps": len(self._rows) - 1,
-            "cells": self._problem["mesh"]["cells"],
+            "crack_area": last["crack_area"],
+            **_lengths(self._given),
+            "cells": self._cells,
+            **(
+                {key: getattr(self.solver.state.progress, key) for key in _REFINEMENT}
+                if self._given.refine
+                else {}
+            ),
             "ranks": self._comm.size,
             **self._totals(),
             "inputs": {**self._problem, "settings": describe(self.solver.settings), **describe(self._inputs)},
@@ -226,4 +270,5 @@ class _Recorder:
 
     def _say(self, text: str) -> None:
         if self._comm.rank == 0 and not self._quiet:
-            print(text, flush=True)
+            with suppress(OSError):  # nobody may be listening any more
+                print(text, flush=True)

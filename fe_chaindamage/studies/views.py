@@ -35,6 +35,11 @@ class Record:
     summary: dict[str, Any]
     frames: list[tuple[float, Path]]
 
+    @property
+    def clock(self) -> Array:
+        """For each row of the history, in the frames' times."""
+        return folder.elapsed(self.history["time"])
+
 
 @dataclass(frozen=True, eq=False)
 class View:
@@ -43,6 +48,7 @@ class View:
     corners: Array  # (triangles, 3, 2)
     damage: Array  # (triangles, 3)
     outline: Array  # (edges, 2, 2)
+    edges: Array  # (edges, 2, 2) of all the cells that are seen
     bounds: Array  # the lower and upper corner of the whole body, so that a gap at a grip shows too
 
 
@@ -79,7 +85,7 @@ class Frame:
         triangles = faces[:, [[0, i, i + 1] for i in range(1, table.shape[1] - 1)]].reshape(-1, 3)
         outline = x[edges[_unshared(vertices[edges])], :2]
         bounds = np.array([x.min(axis=0), x.max(axis=0)])[:, :2]
-        return View(x[triangles, :2], self.damage.ravel()[triangles], outline, bounds)
+        return View(x[triangles, :2], self.damage.ravel()[triangles], outline, x[edges, :2], bounds)
 
     def _vertices(self) -> Indices:
         """A number for each corner of each cell. It joins the ranks' pieces, but not the lips of a slit."""

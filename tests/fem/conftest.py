@@ -61,3 +61,22 @@ def strip(networks):
         return fem.Problem(body.mesh, networks[network], loads, kinematics=kinematics, **options)
 
     return make
+
+
+@pytest.fixture(scope="session")
+def tall_strip(rubber):
+    """A cut strip that stores much more than its crack takes, so that it snaps back."""
+
+    def make(pull=3, mesh_size=0.05, comm=MPI.COMM_WORLD, **options):
+        shape = {"width": 1, "height": 3, "notch": 0.3, "length": 0.1}
+        body = studies.notched_strip(**shape, mesh_size=mesh_size, far_size=0.4, comm=comm)
+        loads = [
+            fem.Displacement(body.boundary("bottom"), y=0),
+            fem.Displacement(body.boundary("top"), y=pull),
+            fem.Displacement(body.boundary("anchor"), x=0),
+        ]
+        regularization = fem.Variational(toughness=fc.fracture_energy(rubber, 0.1))
+        options = {"regularization": regularization, "initial_crack": [body.boundary("notch")], **options}
+        return fem.Problem(body.mesh, rubber, loads, **options)
+
+    return make

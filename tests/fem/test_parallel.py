@@ -1,4 +1,11 @@
 def test_the_two_rank_suite_passes(mpirun):
-    suites = ["tests/fem/two_ranks.py", "tests/fem/plugin/test_plugin.py", "-k", "not jacobian"]
+    suites = [
+        "tests/fem/two_ranks.py",
+        "tests/fem/plugin/test_plugin.py",
+        "tests/fem/model/test_supports.py",
+        "tests/fem/model/test_varying_loads.py",
+        "-k",
+        "not jacobian and not wrong_type",
+    ]
     done = mpirun(2, "-m", "pytest", "-q", "-x", "-p", "no:cacheprovider", *suites)
     assert done.returncode == 0, done.stdout + done.stderr

@@ -1,5 +1,8 @@
 """Run under mpirun by test_parallel.py. Each rank also solves alone where a serial answer is needed."""
 
+import gc
+from contextlib import suppress
+
 from mpi4py import MPI
 
 import numpy as np
@@ -62,3 +65,50 @@ def test_the_solver_goes_on_after_a_failed_factorisation(networks, block, kinema
     with pytest.raises(ConvergenceError, match="linear solver failed"):
         equilibrium.linear.solve(np.ones(equilibrium.body.owned), 1e-2)
     assert [s.force for s in troubled.steps()] == pytest.approx([s.force for s in plain.steps()], rel=1e-6)
+
+
+def free_communicators():
+    taken = []
+    with suppress(MPI.Exception):
+        while len(taken) < 5000:
+            taken.append(MPI.COMM_SELF.Dup())
+    for comm in taken:
+        comm.Free()
+    return len(taken)
+
+
+def test_kept_fields_have_their_own_values_and_take_no_communicators(networks, block):
+    solver = fem.Solver(
+        block(networks["eight-chain"], 1, "plane-strain"), fem.Settings(steps=30, adaptive=False)
+    )
+    kept, before = [solver.fields()], free_communicators()
+    kept += [solver.fields() for _ in solver.steps()]
+    assert free_communicators() >= before
+    tops = [MPI.COMM_WORLD.allreduce(fields.displacement.x.array.max(), op=MPI.MAX) for fields in kept]
+    np.testing.assert_allclose(tops, np.linspace(0, 1, 31), atol=1e-12)
+
+
+def test_a_sweep_leaves_no_communicators_behind(networks, block, solve):
+    left = []
+    for count in range(24):
+        regularization = fem.ImplicitGradient(1.0) if count % 2 else fem.Variational(1.0)
+        solve(
+            block(networks["eight-chain"], 0.1, "plane-strain", regularization=regularization),
+            steps=1,
+            adaptive=False,
+        )
+        gc.collect()
+        left.append(free_communicators())
+    assert left[-1] >= left[3]
+
+
+def test_refinement_and_path_following_agree_on_one_and_two_ranks(tall_strip, solve):
+    options = {"mesh_size": 0.4, "refine": True, "refine_size": 0.06}
+    (_, one), (solver, two) = (
+        solve(tall_strip(comm=comm, **options), steps=25, path_following=True)
+        for comm in (MPI.COMM_SELF, MPI.COMM_WORLD)
+    )
+    assert solver.separated and two["force"].max() == pytest.approx(one["force"].max(), rel=1e-2)
+    assert two["dissipated_energy"][-1] == pytest.approx(one["dissipated_energy"][-1], rel=2e-2)
+    cells = solver.problem.mesh.topology.index_map(2)
+    assert cells.size_local == pytest.approx(cells.size_global / 2, rel=0.1)

@@ -21,7 +21,7 @@ def write_results(directory, cell="quadrilateral", depth=None, damage=("DG", 0),
     elements = [("Lagrange", 1, (mesh.topology.dim,)), damage]
     u, d = (dolfinx.fem.Function(dolfinx.fem.functionspace(mesh, element)) for element in elements)
     directory.mkdir(exist_ok=True)
-    frames = Frames(directory, mesh, [])
+    frames = Frames(directory, mesh.comm, [])
     for time in range(steps + 1):
         if time == 3:
             u.x.array[1 :: mesh.topology.dim] = 10 * (u.function_space.tabulate_dof_coordinates()[:, 1] > 0.6)

@@ -11,6 +11,7 @@ from fe_chaindamage.network.families import TabulatedFamilies, layout, merge_mir
 from fe_chaindamage.network.material import Material
 
 _SKIPPED = np.empty((0, 0))
+_UNHURT = 1e-3  # damage that is too small to be worth an eigenvalue
 
 
 class PointLaw:
@@ -50,3 +51,25 @@ class PointLaw:
 def _tables(material: Material, planar: bool) -> tuple[TabulatedFamilies, Dissipation]:
     tabulated = TabulatedFamilies(merge_mirror_images(material.families) if planar else material.families)
     return tabulated, Dissipation(tabulated)
+
+
+def severance(law: PointLaw, damage: Array) -> Array:
+    """How far each row of `damage` has cut the material: 1 once some direction has no chains left.
+
+    For one family it is d. In a mixed network it is that of the kind of chain that has suffered least.
+    """
+    if damage.shape[1] == 1:
+        return damage[:, 0]
+    families, kinds = law.tabulated.families, law.dissipation.kind
+    shapes = 3 * families.structure / law.tabulated.rest_stretch2[:, None, None]
+    cut = np.ones(len(damage))
+    for kind in range(len(law.dissipation.resistances)):
+        members = np.flatnonzero(kinds == kind)
+        if len(members) == 1:
+            cut = np.minimum(cut, damage[:, members[0]])
+            continue
+        weights, of_kind = families.weights[members] / families.weights[members].sum(), damage[:, members]
+        hurt, lost = of_kind.max(axis=1, initial=0) > _UNHURT, np.zeros(len(damage))
+        lost[hurt] = np.linalg.eigvalsh(np.tensordot(of_kind[hurt] * weights, shapes[members], 1))[:, -1]
+        cut = np.minimum(cut, lost)
+    return cut

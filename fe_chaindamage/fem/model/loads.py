@@ -4,16 +4,49 @@ A history is a list of turning points that starts at 0, with one unit of time pe
 point it holds that value. A single number v stands for [0, v].
 """
 
-from collections.abc import Sequence
+import inspect
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
+from mpi4py import MPI  # noqa: F401
+
+import dolfinx
 import numpy as np
+import ufl
 
 from fe_chaindamage._arrays import Array, finite_array
 from fe_chaindamage.errors import InputError
 from fe_chaindamage.fem.part import Part
 
-type History = float | Sequence[float]
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """A load that varies along its boundary. x has the shape (3, points), as in DOLFINx.
+
+    A scalar DOLFINx function, or a callable f(x), is scaled by the `history`. A callable f(x, t) is given
+    the time, or else the value of the `history`. A bare function or callable f stands for `Profile(f)`.
+    """
+
+    shape: Any
+    history: float | Sequence[float] | None = None
+
+    def __post_init__(self) -> None:
+        if isinstance(self.shape, dolfinx.fem.Function):
+            if self.shape.ufl_shape:
+                raise InputError("a load's function must be a scalar; give each component its own")
+        elif isinstance(self.shape, ufl.core.expr.Expr):
+            raise InputError(
+                "a load cannot be a UFL expression or a Constant; give a number, a callable f(x) or f(x, t), "
+                "or interpolate it into a DOLFINx Function"
+            )
+        else:
+            takes_time(self.shape)
+        if self.history is not None:
+            _turning_points("a profile's history", self.history)
+
+
+type History = float | Sequence[float] | Profile | Callable[..., Any]
 
 AXES = "xyz"
 
@@ -56,22 +89,52 @@ type Load = Displacement | Traction | Pressure
 
 def histories(load: _VectorLoad | Pressure) -> dict[str, Array]:
     """The load's turning points, by axis, or under "normal" for a pressure."""
-    if not isinstance(load.on, Part):
-        raise InputError(f'a load acts on a Part, such as specimen.boundary("top"), not on {load.on!r}')
-    given = {"normal": load.value} if isinstance(load, Pressure) else {a: getattr(load, a) for a in AXES}
     return {
-        axis: _turning_points(f'the {axis} history on "{load.on.name}"', history)
-        for axis, history in given.items()
-        if history is not None
+        axis: _turning_points(f'the {axis} history on "{load.on.name}"', _amplitude(history))
+        for axis, history in _components(load).items()
     }
 
 
-def value_at(turning_points: Array, time: float) -> float:
-    """The history at a time."""
+def varying_parts(load: _VectorLoad | Pressure) -> dict[str, Profile]:
+    """The components that vary along the boundary."""
+    return {axis: value for axis, value in _components(load).items() if isinstance(value, Profile)}
+
+
+def takes_time(shape: Any) -> bool:
+    """Whether a callable is f(x, t) rather than f(x)."""
+    for arguments in (("x",), ("x", "t")):
+        try:
+            inspect.signature(shape).bind(*arguments)
+        except (TypeError, ValueError):
+            continue
+        return len(arguments) == 2 or "t" in list(inspect.signature(shape).parameters)[1:2]
+    raise InputError(f"a load's profile must be f(x), f(x, t) or a DOLFINx Function, not {shape!r}")
+
+
+def _amplitude(history: Any) -> Any:
+    if isinstance(history, Profile):
+        return 1.0 if history.history is None else history.history
+    return history
+
+
+def _components(load: _VectorLoad | Pressure) -> dict[str, Any]:
+    if not isinstance(load.on, Part):
+        raise InputError(f'a load acts on a Part, such as specimen.boundary("top"), not on {load.on!r}')
+    given = {"normal": load.value} if isinstance(load, Pressure) else {a: getattr(load, a) for a in AXES}
+    if isinstance(load, Pressure) and load.value is None:
+        raise InputError(f'the pressure on "{load.on.name}" needs a value')
+    return {axis: Profile(v) if callable(v) else v for axis, v in given.items() if v is not None}
+
+
+def value_at(turning_points: Array, time: float, leg: int = 0) -> float:
+    """The history at a time. Before the start of `leg`, that leg's straight line goes on backwards."""
+    if time < leg:
+        start = value_at(turning_points, leg)
+        return start + (time - leg) * (value_at(turning_points, leg + 1) - start)
     return float(np.interp(time, np.arange(len(turning_points)), turning_points))
 
 
-def _turning_points(name: str, history: History) -> Array:
+def _turning_points(name: str, history: Any) -> Array:
     points = finite_array(name, history)
     if points.ndim == 0:
         return np.array([0.0, float(points)])

@@ -12,6 +12,7 @@ from fe_chaindamage.fem.solver.damage import VariationalDamage
 from fe_chaindamage.fem.solver.damage.local import DamageField
 from fe_chaindamage.fem.solver.equilibrium import LINEAR_TOLERANCE, Equilibrium
 from fe_chaindamage.fem.solver.patch import Patches
+from fe_chaindamage.fem.solver.steering import Steering
 
 _MAX_NEWTON_STEPS = 60  # in a row, at one damage
 _MAX_STEPS_IN_A_JUMP = 500  # broken cells settle slowly, and giving up would mean running the crack again
@@ -46,53 +47,72 @@ class Alternation:
 
     def assign(self, damage: Array, floor: bool = True) -> None:
         """Set the trial damage. With `floor` it is kept between the committed damage and 1."""
-        ends = np.cumsum([field.values.size for field in self._fields])
-        for field, part in zip(self._fields, np.split(damage, ends[:-1]), strict=True):
-            field.assign(np.clip(part.reshape(field.values.shape), field.committed if floor else 0, 1.0))
+        for field, part in zip(self._fields, self._split(damage), strict=True):
+            field.assign(np.clip(part, field.committed if floor else 0, 1.0))
 
-    def solve(self, watch: Callable[[], None]) -> bool:
+    def solve(self, watch: Callable[[], None], steering: Steering | None = None) -> bool:
         """Converge from the current state, or raise. `watch` sees every pass, and may raise to end it.
 
         Returns False if the passes expanded on the way, which is the mark of an instability.
         """
-        settings, equilibrium = self._settings, self._equilibrium
-        owned = np.concatenate([np.repeat(f.volumes > 0, f.values.shape[1]) for f in self._fields])
-        accelerator = Accelerator(self._body.comm, owned, descends=bool(self._patches))
-        error, change = self._balance(_FIRST_PASS_ERROR), _FIRST_PASS_ERROR
+        settings, equilibrium, comm = self._settings, self._equilibrium, self._body.comm
+        # An iterate is the damage and then the time, which only `steering` moves.
+        sites = [np.repeat(f.volumes > 0, f.values.shape[1]) for f in self._fields]
+        owned = np.concatenate([*sites, [False]])  # the time follows the damage's mixing
+        accelerator = Accelerator(comm, owned, descends=bool(self._patches))
+        error, change = self.balance(_FIRST_PASS_ERROR), _FIRST_PASS_ERROR
         for count in range(settings.max_passes):
             self.passes += 1
-            current, closing = self.damage, change <= settings.damage_tolerance
+            current, closing = np.append(self.damage, 0.0), change <= settings.damage_tolerance
             for tolerance in (_PASSING_SHARE * change, _CLOSING_SHARE * settings.damage_tolerance)[closing:]:
-                parts = [field.solve(tolerance) for field in self._fields]
-                proposed = np.concatenate([part.ravel() for part in parts])
-                change = self._body.largest((proposed - current) * owned)
+                if steering:
+                    damage, time = steering.solve(tolerance)
+                    current[-1], proposed = steering.time, np.append(damage, time)
+                else:
+                    proposed = np.concatenate([*(f.solve(tolerance).ravel() for f in self._fields), [0.0]])
+                change = self._body.largest(((proposed - current) * owned)[:-1])
+                if steering:
+                    change = max(change, abs(time - steering.time) * steering.sensitivity)
                 if change > settings.damage_tolerance:
                     break
             limit = _MAX_STEPS_IN_A_JUMP if accelerator.expanded else _MAX_NEWTON_STEPS
             if change <= settings.damage_tolerance:
                 confirmed = error <= settings.tolerance
-                self.assign(proposed)
-                error = self._balance(settings.tolerance, limit)
+                self._move_to(proposed, steering)
+                error = self.balance(settings.tolerance, limit)
                 if confirmed:
                     return not accelerator.expanded
                 continue
-            if self._patches and count and change > _WORTH_A_PATCH:
-                proposed = self._advance_on_patches(parts, change)
+            if self._patches and not steering and count and change > _WORTH_A_PATCH:
+                proposed[:-1] = self._advance_on_patches(self._split(proposed[:-1]), change)
                 if self._body.largest((proposed - current) * owned) > max(_NEW_GROUND, 2 * change):
                     accelerator.forget()
-            self.assign(accelerator.next(current, proposed))
+            following = accelerator.next(current, proposed)
+            if steering and proposed[-1] == steering.end:
+                following[-1] = steering.end
+            self._move_to(following, steering)
             error = equilibrium.assess()
             watch()
             if error > settings.tolerance:
                 equilibrium.take_a_full_step(_PASSING_NEWTON_TOLERANCE, limit)
         raise ConvergenceError(f"damage still changed by {change:.1e} after {settings.max_passes} passes")
 
+    def _move_to(self, iterate: Array, steering: Steering | None) -> None:
+        self.assign(iterate[:-1])
+        if steering:
+            steering.move_to(float(iterate[-1]))
+
+    def _split(self, damage: Array) -> list[Array]:
+        parts = np.split(damage, np.cumsum([field.values.size for field in self._fields])[:-1])
+        return [part.reshape(field.values.shape) for field, part in zip(self._fields, parts, strict=True)]
+
     def _advance_on_patches(self, proposed: Sequence[Array], change: float) -> Array:
         parts = [patches.advance(part, change) for patches, part in zip(self._patches, proposed, strict=True)]
         self._body.deform()
         return np.concatenate([part.ravel() for part in parts])
 
-    def _balance(self, tolerance: float, limit: int = _MAX_NEWTON_STEPS) -> float:
+    def balance(self, tolerance: float, limit: int = _MAX_NEWTON_STEPS) -> float:
+        """Equilibrium at the trial damage. Returns its error."""
         error = 0.0
         for _ in range(limit):
             previous, error = error, self._equilibrium.assess()

@@ -18,10 +18,14 @@ _ROUND_OFF = 1e-9
 
 @dataclass(frozen=True)
 class Target:
-    """The step to try. With `avoid_drop` it is given up as soon as the force drops."""
+    """The step to try. With `avoid_drop` it is given up as soon as the force drops.
+
+    With a `dissipation_share` of the largest stored energy, it ends before `time` if it has dissipated that.
+    """
 
     time: float
     avoid_drop: bool = False
+    dissipation_share: float | None = None
 
 
 @dataclass(frozen=True)
@@ -31,6 +35,7 @@ class Candidate:
     step: Step
     imbalance: float
     stable: bool
+    most_dissipation: float = math.inf
 
 
 class ForceDropped(Exception):

@@ -2,19 +2,50 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import cached_property
 
 from numpy.typing import ArrayLike
 
 from fe_chaindamage.errors import ChainDamageError, ConvergenceError, InputError
-from fe_chaindamage.fem.model.problem import MAX_STEPS, Problem, Settings
-from fe_chaindamage.fem.solver.control import Candidate, ForceDropped, HistoryControl, Outcome, StepControl
+from fe_chaindamage.fem.model.problem import MAX_STEPS, Problem, Settings, Variational
+from fe_chaindamage.fem.solver.control import (
+    Candidate,
+    ForceDropped,
+    HistoryControl,
+    Outcome,
+    StepControl,
+    Target,
+)
 from fe_chaindamage.fem.solver.fields import FieldReader, Fields
 from fe_chaindamage.fem.solver.j_integral import energy_release_rate
+from fe_chaindamage.fem.solver.path import PathControl
+from fe_chaindamage.fem.solver.refinement.marking import Marker
+from fe_chaindamage.fem.solver.refinement.transfer import refine, refine_around_cuts
 from fe_chaindamage.fem.solver.state import State, Step
 from fe_chaindamage.fem.solver.system import System
 
-_OVERLOAD_HINT = " (if the load exceeds what the body can carry, prescribe a displacement instead)"
+_OVERLOAD_HINT = (
+    " (if the load exceeds what the body can carry, prescribe a displacement instead, or use path_following)"
+)
+
+
+class _Outrun(Exception):
+    """The attempt has come near cells that are too coarse."""
+
+
+def require_solvable(problem: Problem, settings: Settings | None) -> Settings:
+    """The settings, once they are known to suit the problem."""
+    settings = Settings() if settings is None else settings
+    for value, kind in ((problem, Problem), (settings, Settings)):
+        if not isinstance(value, kind):
+            raise InputError(f"a fem.{kind.__name__} is needed here, not a {type(value).__name__}")
+    if problem.duration * settings.steps > MAX_STEPS:
+        raise InputError(f"{problem.duration} legs of {settings.steps} steps exceed the limit of {MAX_STEPS}")
+    if settings.path_following and not isinstance(problem.regularization, Variational):
+        raise InputError(
+            "path_following needs the variational regularization, whose damage gives its dissipation; "
+            "use that, or switch path_following off"
+        )
+    return settings
 
 
 class Solver:
@@ -24,14 +55,18 @@ class Solver:
     """
 
     def __init__(self, problem: Problem, settings: Settings | None = None) -> None:
-        self.problem, self.settings = problem, settings or Settings()
-        if problem.duration * self.settings.steps > MAX_STEPS:
-            raise InputError(
-                f"{problem.duration} legs of {self.settings.steps} steps exceed the limit of {MAX_STEPS}"
-            )
-        self.system = System(problem, self.settings)
-        self.control: StepControl = HistoryControl(self.settings.adaptive)
+        self.settings = require_solvable(problem, settings)
+        history = HistoryControl(self.settings.adaptive)
+        self.control: StepControl = PathControl(history) if self.settings.path_following else history
+        self._earlier_factorizations = 0
+        self._field_reader: FieldReader | None = None
+        self._use(System(refine_around_cuts(problem) if problem.refine else problem, self.settings))
         self.state = self.system.start()
+
+    @property
+    def problem(self) -> Problem:
+        """With `refine`, it is on the current mesh."""
+        return self.system.problem
 
     @property
     def step(self) -> Step:
@@ -40,16 +75,17 @@ class Solver:
 
     @property
     def separated(self) -> bool:
-        """Whether the body has broken and its force has fallen below 1 % of the peak."""
+        """Whether the body has broken between its grips, and its force has fallen below 1 % of the peak."""
         return self.state.progress.separated
 
     @property
     def factorizations(self) -> int:
         """How often the stiffness matrix has been factorised."""
-        return self.system.equilibrium.linear.factorizations
+        return self._earlier_factorizations + self.system.equilibrium.linear.factorizations
 
     def fields(self) -> Fields:
         """Displacement, damage and stress at the last converged step. Collective."""
+        self._field_reader = self._field_reader or FieldReader(self.system.body, self.system.fields)
         return self._field_reader.read()
 
     def energy_release_rate(
@@ -73,14 +109,16 @@ class Solver:
             self._advance(on_pass)
             yield self.step
 
-    def continue_from(self, state: State) -> None:
-        """Make `state` the last converged one. Collective."""
+    def continue_from(self, state: State, system: System | None = None) -> None:
+        """Make `state` the last converged one, on the mesh of `system` if that is given. Collective."""
+        if system is not None and system is not self.system:
+            self._use(system)
         self.state = state
         self.system.load(state)
 
-    @cached_property
-    def _field_reader(self) -> FieldReader:
-        return FieldReader(self.system.body, self.system.fields)
+    def _use(self, system: System) -> None:
+        self.system, self._marker = system, Marker(system) if system.problem.refine else None
+        self._field_reader = None
 
     def _advance(self, on_pass: Callable[[], None]) -> None:
         """Try steps until the control accepts one."""
@@ -89,7 +127,9 @@ class Solver:
                 self.system.load(self.state)
         except ConvergenceError as failure:
             self.system.load(self.state)
-            old, hint = self.step, "" if self.system.boundary.main.prescribes_displacement else _OVERLOAD_HINT
+            old, hint = self.step, _OVERLOAD_HINT
+            if self.system.boundary.main.prescribes_displacement or self.settings.path_following:
+                hint = ""
             raise ConvergenceError(
                 f"no step converged beyond time {old.time:.6g} "
                 f"(displacement {old.displacement:.6g}, force {old.force:.6g}): {failure}{hint}"
@@ -99,16 +139,43 @@ class Solver:
             raise
 
     def _try_a_step(self, on_pass: Callable[[], None]) -> bool:
-        progress = self.state.progress
-        target = self.control.propose(progress)
+        target = self.control.propose(self.state.progress)
         outcome: Outcome
         try:
-            outcome = self.system.attempt(self.state, target, on_pass)
+            outcome = self._attempt(target, on_pass)
         except (ForceDropped, ConvergenceError) as failure:
-            outcome = failure
+            outcome = type(failure)(*failure.args)  # without its frames, which would keep this solver alive
+        progress = self.state.progress
         accepted, pace = self.control.judge(progress, target, outcome)
         extrapolate = progress.extrapolate and not isinstance(outcome, ConvergenceError)
         self.state = replace(self.state, progress=replace(progress, control=pace, extrapolate=extrapolate))
         if accepted and isinstance(outcome, Candidate):
-            self.state = self.system.accept(self.state, outcome.step)
+            self.state = self.system.accept(self.state, target, outcome.step)
         return accepted
+
+    def _attempt(self, target: Target, on_pass: Callable[[], None]) -> Candidate:
+        """One that outruns the fine cells is taken again on a finer mesh, from its last sound iterate."""
+        guess = sound = None
+
+        def watch() -> None:
+            nonlocal sound
+            on_pass()
+            if self._marker:
+                if self._marker.outrun():
+                    raise _Outrun
+                sound = self.system.iterate(self.state)
+
+        while True:
+            try:
+                candidate = self.system.attempt(self.state, target, watch, guess)
+                if not self._marker or not (self._marker.outrun() or self._marker.overloaded()):
+                    return candidate
+            except _Outrun:
+                pass
+            assert self._marker
+            finer, self.state, iterate = refine(
+                self.system, self._marker.wanted(), self.state, sound or self.state
+            )
+            guess = sound = iterate if sound else None
+            self._earlier_factorizations = self.factorizations
+            self._use(finer)

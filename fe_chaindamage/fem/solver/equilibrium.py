@@ -17,6 +17,7 @@ from fe_chaindamage.fem.solver.linear import (
     direct_options,
     factorization_price,
     small_cholesky_options,
+    users_options,
 )
 from fe_chaindamage.fem.solver.multigrid import multigrid_solver
 from fe_chaindamage.fem.solver.newton import Newton
@@ -45,7 +46,7 @@ class Equilibrium(Newton):
                 region.add_pressure_integral(1.0, volumes)
             self._pressure_volumes = body.sum_at_owners(volumes)[~body.is_displacement]
         extent = body.largest(body.node_coordinates - body.comm.bcast(body.node_coordinates[:1].sum(axis=0)))
-        self._force_of_modulus = min(r.law.modulus for r in body.regions) * body.volume / extent
+        self.least_force = _SMALLEST_FORCE * min(r.law.modulus for r in body.regions) * body.volume / extent
 
     def assess(self) -> float:
         """Returns the relative error of equilibrium and of the volume constraint."""
@@ -60,7 +61,7 @@ class Equilibrium(Newton):
         unbalanced = self.residual * (boundary.free & body.is_displacement)
         norms = np.sqrt(body.comm.allreduce(np.array([unbalanced @ unbalanced, self.applied @ self.applied])))
         self.force = norms[1]
-        error = norms[0] / max(self.force, _SMALLEST_FORCE * max(self.largest_force, self._force_of_modulus))
+        error = norms[0] / max(self.force, _SMALLEST_FORCE * self.largest_force, self.least_force)
         if body.kinematics.mixed:
             error = max(error, body.largest(self.residual[~body.is_displacement] / self._pressure_volumes))
         if not np.isfinite(error):
@@ -72,11 +73,25 @@ class Equilibrium(Newton):
         self.assess()
         target = self.x.copy()
         self.boundary.prescribe(target)
-        self.assemble()
-        self.x[:] = target + self._solve(
-            -self._assembler.times(target - self.x) - self.residual, LINEAR_TOLERANCE
-        )
+        self.x[:] = target + self._response(target - self.x, -self.residual)
         self.body.deform()
+
+    def rate_in_time(self, nudge: float) -> Array:
+        """The tangent of the equilibrium at fixed damage, from the loads a `nudge` earlier."""
+        boundary, earlier = self.boundary, self.x.copy()
+        self.assess()
+        time, leg = boundary.time, boundary.leg
+        ahead = nudge if time == leg else -nudge  # the loads turn where a leg starts and ends
+        boundary.set_time(time + ahead, leg)
+        boundary.prescribe(earlier)
+        force = (boundary.external_force() - self._external) / ahead
+        boundary.set_time(time, leg)
+        motion = (earlier - self.x) / ahead
+        return motion + self._response(motion, force)
+
+    def _response(self, held_motion: Array, force: Array) -> Array:
+        self.assemble()
+        return self._solve(force - self._assembler.times(held_motion), LINEAR_TOLERANCE)
 
     def assemble(self, convex: bool = False) -> None:
         """The matrix of the state last assessed."""
@@ -118,7 +133,7 @@ class Equilibrium(Newton):
         if settings.linear_solver == "iterative" or (settings.linear_solver == "auto" and large):
             return multigrid_solver(self.body, self._matrix, options)
         if any(name.lstrip("-").startswith(("ksp_type", "pc_")) for name in options):
-            return LinearSolver(self._matrix, {**direct_options(symmetric), **options})
+            return LinearSolver(self._matrix, users_options(options, symmetric))
         small = dimension == 2 and unknowns < _SMALL_BELOW
         definite = symmetric and not self.body.kinematics.mixed
         if small and definite:

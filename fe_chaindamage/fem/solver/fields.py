@@ -27,26 +27,30 @@ class Fields:
 
 
 class FieldReader:
-    """Keeps the spaces and compiled expressions between calls."""
+    """Keeps the spaces between calls."""
 
     def __init__(self, body: Body, damage: Sequence[DamageField]) -> None:
         self._body, self._damage = body, damage
         elements = (("Lagrange", 1), ("DG", 0), ("DG", 0, (3, 3)))
-        self._linear, self._scalar, self._tensor = (dolfinx.fem.functionspace(body.mesh, e) for e in elements)
+        spaces = (body.displacement_space, *(dolfinx.fem.functionspace(body.mesh, e) for e in elements))
+        # A copy shares its original's MPI communicators, where a new function would take two more.
+        self._vector, self._linear, self._scalar, self._tensor = map(dolfinx.fem.Function, spaces)
 
     def read(self) -> Fields:
         body = self._body
-        displacement = dolfinx.fem.Function(body.displacement_space)
+        displacement = self._vector.copy()
         displacement.x.array[:] = body.w.x.array[body.node_dofs.ravel()]
         pressure = None
         if body.kinematics.mixed:
-            pressure = dolfinx.fem.Function(self._linear)
-            pressure.x.array[self._linear.dofmap.list] = -body.w.x.array[body.space.sub(1).dofmap.list]
+            pressure = self._linear.copy()
+            pressure.x.array[self._linear.function_space.dofmap.list] = -body.w.x.array[
+                body.space.sub(1).dofmap.list
+            ]
         if isinstance(self._damage[0], VariationalDamage):
-            damage = dolfinx.fem.Function(self._linear)
+            damage = self._linear.copy()
             for field in self._damage:
                 total = field.values @ field.region.law.tabulated.families.weights
-                vertices = self._linear.dofmap.list[field.region.points.cells]
+                vertices = self._linear.function_space.dofmap.list[field.region.points.cells]
                 damage.x.array[vertices] = np.maximum(damage.x.array[vertices], total[field.cell_sites])
         else:
             damage = self._cell_means(self._scalar, [r.law.total_damage[:, None] for r in body.regions])
@@ -54,8 +58,8 @@ class FieldReader:
         stretches = [np.sqrt(r.law.stretch2.max(axis=1, keepdims=True)) for r in body.regions]
         return Fields(displacement, damage, stress, self._cell_means(self._scalar, stretches), pressure)
 
-    def _cell_means(self, space: dolfinx.fem.FunctionSpace, values: Sequence[Array]) -> dolfinx.fem.Function:
-        function = dolfinx.fem.Function(space)
+    def _cell_means(self, zero: dolfinx.fem.Function, values: Sequence[Array]) -> dolfinx.fem.Function:
+        function, space = zero.copy(), zero.function_space
         for region, at_points in zip(self._body.regions, values, strict=True):
             points, size = region.points, at_points.shape[1]
             weights = region.sizes[:, :, None]

@@ -3,10 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from mpi4py import MPI
-
 import numpy as np
 
+from fe_chaindamage.fem.model.body import Region
 from fe_chaindamage.fem.solver.damage import DamageField
 from fe_chaindamage.fem.solver.equilibrium import Equilibrium
 from fe_chaindamage.fem.solver.state import Step
@@ -27,6 +26,7 @@ class Ledger:
 
     def commit(self) -> None:
         self._w, self._applied = self._body.w.x.array.copy(), self._equilibrium.applied
+        self._crack_area = self.crack_area()
         for damage in self._fields:
             damage.commit()
         for region in self._body.regions:
@@ -37,10 +37,9 @@ class Ledger:
         """The step that follows `old`. Work is integrated by the trapezoidal rule."""
         body, boundary, residual = self._body, self._equilibrium.boundary, self._equilibrium.residual
         reactions: dict[str, float] = {}
-        for channel in boundary.channels:
-            if channel.prescribes_displacement:
-                name = f"{channel.load.on.name}_{channel.axis}"
-                reactions[name] = reactions.get(name, 0.0) + boundary.read(channel, residual)[1]
+        for channel in boundary.prescribed:
+            name = f"{channel.load.on.name}_{channel.axis}"
+            reactions[name] = reactions.get(name, 0.0) + channel.read(residual)[1]
         motion = (body.w.x.array - self._w)[: body.owned]
         # Across a jump the rule says nothing about the constraint's loss, so that joins the jump's.
         released = sum(r.volumes @ r.volumetric.released() for r in body.regions if r.volumetric and stable)
@@ -48,14 +47,19 @@ class Ledger:
         damage = [f.values[f.volumes > 0] @ f.region.law.tabulated.families.weights for f in self._fields]
         return Step(
             boundary.time,
-            *boundary.read(boundary.main, residual),
+            *boundary.main.read(residual),
             damage_max=min(body.largest(np.concatenate(damage)), 1.0),
             stored_energy=body.stored_energy(),
             dissipated_energy=old.dissipated_energy + dissipated,
             external_work=old.external_work + body.dot(self._applied + self._equilibrium.applied, motion) / 2,
             jump_energy=old.jump_energy,
             reactions=reactions,
+            crack_area=old.crack_area + self.crack_area() - self._crack_area,
         )
+
+    def crack_area(self) -> float:
+        """Of the whole damage field, an initial crack included."""
+        return self._body.comm.allreduce(float(sum(field.crack_area() for field in self._fields)))
 
     def audit(self, old: Step, new: Step, stable: bool) -> tuple[float, Step]:
         """The step's relative energy imbalance, and the step with any jump booked."""
@@ -78,10 +82,22 @@ class Ledger:
 
     def has_severed_point(self) -> bool:
         """Whether somewhere the chains that are left carry next to nothing in some direction."""
-        weakest = 1.0
-        for region in self._body.regions:
-            families, rest = region.law.tabulated.families, region.law.tabulated.rest_stretch2
-            share = 3 * families.weights / rest * (1 - region.damage)
-            surviving = np.einsum("pf,fij->pij", share, families.structure)
-            weakest = min(weakest, float(np.linalg.eigvalsh(surviving).min(initial=1.0)))
-        return self._body.comm.allreduce(weakest, op=MPI.MIN) < _SEVERED
+        return bool(self._body.comm.allreduce(int(sum(_severed(r).sum() for r in self._body.regions))))
+
+    def joins_the_grips(self, least: float = _SEVERED) -> bool:
+        """Whether cells that keep the share `least` of their chains still lead from grip to grip."""
+        whole = [region.points.cells[~_severed(region, least)] for region in self._body.regions]
+        return self._equilibrium.boundary.joins_the_grips(np.concatenate(whole))
+
+
+def _severed(region: Region, least: float = _SEVERED) -> np.ndarray:
+    """For each cell, whether it has such a point."""
+    families, rest = region.law.tabulated.families, region.law.tabulated.rest_stretch2
+    surviving = np.einsum(
+        "pf,fij->pij", 3 * families.weights / rest * (1 - region.damage), families.structure
+    )
+    return (
+        np.asarray(np.linalg.eigvalsh(surviving)[:, 0] < least)
+        .reshape(-1, region.points.per_cell)
+        .any(axis=1)
+    )

@@ -27,6 +27,14 @@ def direct_options(symmetric: bool) -> dict[str, object]:
     }
 
 
+def users_options(given: Mapping[str, object], symmetric: bool) -> dict[str, object]:
+    """Complete the user's choice of method: with MUMPS if it is a factorisation, and else with GMRES."""
+    options = {name.lstrip("-"): value for name, value in given.items()}
+    if options.get("pc_type", "lu") in ("lu", "cholesky"):
+        return direct_options(symmetric) | options
+    return {"ksp_type": "gmres", "ksp_gmres_restart": 200, **options}
+
+
 def small_cholesky_options(ranks: int) -> dict[str, object]:
     """PETSc's own serial factors, of which each rank makes a copy.
 

@@ -8,7 +8,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from fe_chaindamage.fem.model.body import Body
-from fe_chaindamage.fem.model.boundary import rigid_motions
+from fe_chaindamage.fem.model.supports import rigid_motions
 from fe_chaindamage.fem.solver.linear import LinearSolver
 
 _KRYLOV = {"ksp_type": "fgmres", "ksp_gmres_restart": 200, "ksp_max_it": 2000}

@@ -28,7 +28,7 @@ from fe_chaindamage.fem.solver.linear import (
 from fe_chaindamage.fem.solver.newton import Newton
 
 _SHARE = 0.1  # of the body's cells
-_MOST_CELLS = 800  # a larger patch lets the tip go little further
+_MOST_CELLS = 2500  # a larger patch lets the tip go little further
 _FEWEST_CELLS = 100
 _SEED = 0.3  # of the largest change of damage: where it is more, the tip is
 _SETTLED = 0.3  # of the change that the whole body's pass made
@@ -57,7 +57,7 @@ class Patches:
         cells = body.mesh.topology.index_map(body.dimension).size_global
         self._size = int(min(_SHARE * cells, _MOST_CELLS))
         valence = body.sum_at_owners(
-            1.0 * np.bincount(body.cell_dofs[:owned].ravel(), minlength=len(body.w.x.array))
+            np.bincount(body.cell_dofs[:owned].ravel(), minlength=len(body.w.x.array)).astype(float)
         )
         valence = body.with_ghosts(valence * equilibrium.boundary.free * ~equilibrium.boundary.loaded)
         corners = field.cell_sites[region.points.cells < owned]

@@ -1,65 +1,77 @@
 """A solver's state as one row per cell, which does not depend on the partition.
 
-A row holds the cell's unknowns, their rates, its damage and the damage's rate. Rates give the next
-prediction, so a resumed run takes the same steps as an unbroken one.
+A row holds the cell's unknowns, their rates, its damage, the damage's rates and the unknowns' bend. Those
+give the next prediction, so a resumed run takes the same steps as an unbroken one.
 """
 
-from dataclasses import asdict, replace
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fe_chaindamage._arrays import Array, Indices
+from fe_chaindamage.fem.solver.damage import DamageField
 from fe_chaindamage.fem.solver.state import Pace, Progress, State, Step
 from fe_chaindamage.fem.solver.system import System
 
 
-def export_state(system: System, state: State) -> tuple[dict[str, Any], Array]:
-    """The state's scalars, and a row for each local cell."""
+class Block(NamedTuple):
+    """A part of the table, and the entries of the state's array `name` that it holds."""
+
+    cells: Indices
+    columns: slice
+    name: str
+    entries: Indices
+    field: DamageField | None  # if it is damage
+
+
+def to_rows(system: System, state: State) -> Array:
+    """A row for each local cell."""
     table = np.zeros(table_shape(system))
-    for cells, columns, name, entries in _layout(system):
-        table[cells, columns] = getattr(state, name)[entries]
-    return asdict(state.progress), table
+    for block in blocks(system):
+        table[block.cells, block.columns] = getattr(state, block.name)[block.entries]
+    return table
 
 
-def import_state(system: System, scalars: dict[str, Any], table: Array) -> State:
-    """The state that `export_state` gave, from rows for the local cells, ghosts included."""
+def from_rows(system: System, progress: Progress, table: Array) -> State:
+    """The state that has these rows for the local cells, ghosts included."""
     arrays = {
         name: np.zeros_like(system.body.w.x.array) for name in ("unknowns", "unknown_rate", "unknown_bend")
     }
     arrays |= {name: system.alternation.damage for name in ("damage", "damage_rate")}
-    for cells, columns, name, entries in _layout(system):
-        arrays[name][entries] = table[cells, columns]
-    pace = Pace(**scalars["control"])
-    if pace.steps != system.settings.steps:
-        pace = Pace(int(system.settings.steps))
-    return State(replace(Progress(**scalars), step=Step(**scalars["step"]), control=pace), **arrays)
+    for block in blocks(system):
+        arrays[block.name][block.entries] = table[block.cells, block.columns]
+    return State(progress, **arrays)
+
+
+def import_progress(scalars: dict[str, Any], steps: int) -> Progress:
+    """For a run of `steps` per leg. Scalars that an earlier format lacks take their defaults."""
+    step, pace = Step(**scalars["step"]), Pace(**scalars["control"])
+    progress = Progress(**{"latest": step.time, "largest_energy": step.stored_energy, **scalars})
+    return replace(progress, step=step, control=pace if pace.steps == steps else Pace(steps))
 
 
 def table_shape(system: System) -> tuple[int, int]:
-    """Local cells, and the width of a row. Regions with fewer families leave the end of theirs unused."""
-    dofmap = system.body.space.dofmap
+    """Local cells, and the width of a row. Regions with fewer families leave a part of theirs unused."""
+    cells, unknowns = system.body.cell_dofs.shape
     widest = max(field.cell_sites.shape[1] * field.values.shape[1] for field in system.fields)
-    return len(dofmap.list), 2 * (dofmap.list.shape[1] * dofmap.bs + widest)
+    return cells, 3 * unknowns + 2 * widest
 
 
-def _layout(system: System) -> list[tuple[Any, slice, str, Indices]]:
-    """Each block of the table, with the state's array and the entries of it that the block holds."""
-    dofmap = system.body.space.dofmap
-    dofs = _unroll(dofmap.list, dofmap.bs)
-    n = dofs.shape[1]
-    blocks: list[tuple[Any, slice, str, Indices]] = [
-        (slice(None), slice(0, n), "unknowns", dofs),
-        (slice(None), slice(n, 2 * n), "unknown_rate", dofs),
-    ]
+def blocks(system: System) -> list[Block]:
+    """The layout of the table."""
+    dofs, width = system.body.cell_dofs, table_shape(system)[1]
+    cells, n = np.arange(len(dofs)), dofs.shape[1]
+    starts = {"unknowns": 0, "unknown_rate": n, "unknown_bend": width - n}
+    found = [Block(cells, slice(start, start + n), name, dofs, None) for name, start in starts.items()]
     offset = 0
     for field in system.fields:
         entries = offset + _unroll(field.cell_sites, field.values.shape[1])
         for k, name in enumerate(("damage", "damage_rate")):
-            first = 2 * n + k * entries.shape[1]
-            blocks.append((field.region.points.cells, slice(first, first + entries.shape[1]), name, entries))
+            columns = slice(2 * n + k * entries.shape[1], 2 * n + (k + 1) * entries.shape[1])
+            found.append(Block(field.region.points.cells, columns, name, entries, field))
         offset += field.values.size
-    return blocks
+    return found
 
 
 def _unroll(rows: Indices, size: int) -> Indices:

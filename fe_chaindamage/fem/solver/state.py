@@ -3,6 +3,7 @@
 Accepting a step replaces it, a rollback returns to it, and a checkpoint is it written out.
 """
 
+import math
 from dataclasses import dataclass, field
 
 from fe_chaindamage._arrays import Array
@@ -21,6 +22,7 @@ class Step:
     external_work: float = 0.0
     jump_energy: float = 0.0  # lost in unstable steps; in a real specimen, to waves and heat
     reactions: dict[str, float] = field(default_factory=dict)  # by boundary and axis, as "top_y"
+    crack_area: float = 0.0  # what has been added to any initial crack
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,7 @@ class Pace:
     steps: int  # per leg, at the largest size
     level: int = 0  # halvings of the largest step
     barrier: float | None = None  # a time by which the force is known to have dropped
+    bite: int = 0  # halvings of the largest dissipation of a step, in path following
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,17 @@ class Progress:
     largest_force_norm: float = 0.0
     separated: bool = False
     interval: float = 0.0  # the last step's length in time
+    latest: float = 0.0  # the farthest time so far; path following can go back from it
+    on_branch: bool = False  # whether the last step ended at its dissipation rather than at its time
+    largest_energy: float = 0.0  # stored
+    refinements: int = 0
+    transfer_stored: float = 0.0  # what transfers to finer meshes have added to the stored energy
+    transfer_energy: float = 0.0  # the sum of the magnitudes of all that they have changed
+
+    @property
+    def leg(self) -> int:
+        """The leg of the load history that the next step is on."""
+        return math.floor(self.latest)
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,22 +3,30 @@
 from collections.abc import Callable
 from dataclasses import replace
 
+from mpi4py import MPI  # noqa: F401
+
 import numpy as np
+from petsc4py import PETSc
 
 from fe_chaindamage.errors import ConvergenceError
 from fe_chaindamage.fem.model.body import Body
 from fe_chaindamage.fem.model.boundary import Boundary
+from fe_chaindamage.fem.model.cuts import initially_broken
 from fe_chaindamage.fem.model.problem import Problem, Settings
+from fe_chaindamage.fem.solver import lifetime
 from fe_chaindamage.fem.solver.alternation import Alternation
+from fe_chaindamage.fem.solver.coarseness import Coarseness
 from fe_chaindamage.fem.solver.control import Candidate, ForceDropped, Target
-from fe_chaindamage.fem.solver.damage import cracked_cells, damage_field
+from fe_chaindamage.fem.solver.damage import VariationalDamage, damage_field
 from fe_chaindamage.fem.solver.equilibrium import Equilibrium
 from fe_chaindamage.fem.solver.ledger import Ledger
 from fe_chaindamage.fem.solver.state import Pace, Progress, State, Step
+from fe_chaindamage.fem.solver.steering import Steering
 
 _FORCE_DROP = 0.03  # within one step, this marks an instability to be located
 _SEPARATED_FORCE = 0.01  # of the peak; under a load, of the secant stiffness
 _SMOOTH_GROWTH = 0.02  # of damage in a step; with more, a parabola predicts no better than a line
+_HALF_BROKEN = 0.5
 _MOST_INVERTED = 1e-3  # of the volume; the few tiny cells at a singular tip may not stop a run
 
 
@@ -26,17 +34,22 @@ class System:
     """Its arrays are a workspace: `load` fills them from a state, and `attempt` moves them on. Collective."""
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
+        lifetime.register(self, problem.mesh)
         self.problem, self.settings = problem, settings
         self.body = body = Body(problem)
         self.boundary = Boundary(body)
         self.equilibrium = Equilibrium(body, self.boundary, settings)
-        cracked = cracked_cells(problem)
-        self.fields = [damage_field(region, problem.regularization, cracked) for region in body.regions]
+        self.may_give_up = False  # whether the attempt would be held back if the force dropped
+        self.broken = initially_broken(problem)
+        self.fields = [damage_field(body, region, self.broken) for region in body.regions]
+        self._coarseness = Coarseness(body, self.fields) if problem.toughness is not None else None
         self.ledger = Ledger(self.equilibrium, self.fields)
         self.alternation = Alternation(self.equilibrium, self.fields, settings)
 
     def start(self) -> State:
         """The unloaded state, in which an initial crack has taken its profile at no charge."""
+        if self._coarseness and not self.problem.refine:
+            self._coarseness.check_mesh()
         self.body.deform()
         self.alternation.assign(self.alternation.damage)
         self.alternation.solve(lambda: None)
@@ -50,68 +63,120 @@ class System:
     def load(self, state: State) -> None:
         """Take up a state, as the start of the next step."""
         self.equilibrium.largest_force = state.progress.largest_force_norm
-        self.boundary.set_time(state.progress.step.time)
+        self.boundary.set_time(state.progress.step.time, state.progress.leg)
         self.alternation.assign(state.damage, floor=False)
         self.body.w.x.array[:] = state.unknowns
         self.body.deform()
         self.equilibrium.assess()
         self.ledger.commit()
 
-    def attempt(self, state: State, target: Target, on_pass: Callable[[], None]) -> Candidate:
-        """Converge at the target from the loaded `state`, or raise ConvergenceError or ForceDropped."""
-        body, old = self.body, state.progress.step
-        self.boundary.set_time(target.time)
-        if state.progress.extrapolate:
-            interval = target.time - old.time
-            rate = state.unknown_rate + (interval + state.progress.interval) * state.unknown_bend
-            body.w.x.array[:] = state.unknowns + interval * rate
-            self.boundary.prescribe(body.w.x.array)
-            self.alternation.assign(state.damage + interval * state.damage_rate)
-            body.deform()
-        elif self.boundary.main.prescribes_displacement:
-            self.equilibrium.follow_boundary()
+    def attempt(
+        self, state: State, target: Target, on_pass: Callable[[], None], guess: State | None = None
+    ) -> Candidate:
+        """Converge at the target from the loaded `state`, or raise ConvergenceError or ForceDropped.
+
+        `guess` is an unconverged iterate of the same step, to go on from.
+        """
+        old, steering, most = state.progress.step, None, np.inf
+        self.may_give_up = target.avoid_drop or target.dissipation_share is not None
+        self._predict(state, target, guess)
+        if target.dissipation_share is not None:
+            energy = state.progress.largest_energy
+            if not energy:
+                self.alternation.balance(self.settings.tolerance)
+                energy = self.body.stored_energy()
+            most = target.dissipation_share * energy
+            fields = [field for field in self.fields if isinstance(field, VariationalDamage)]
+            steering = Steering(self.equilibrium, fields, target.time, most)
+
+        def check_for_collapse(avoid_drop: bool) -> None:
+            if not steering:
+                self._check_for_collapse(old, avoid_drop)
 
         def watch() -> None:
             on_pass()
-            self._check_for_collapse(old, target.avoid_drop)
+            check_for_collapse(target.avoid_drop)
 
-        stable = self.alternation.solve(watch)
-        self._check_for_collapse(old, avoid_drop=False)
-        if body.inverted_share() > _MOST_INVERTED:
+        stable = self.alternation.solve(watch, steering) or steering is not None
+        check_for_collapse(avoid_drop=False)
+        if self.body.inverted_share() > _MOST_INVERTED:
             raise ConvergenceError("intact cells turned inside out; refine the mesh where it distorts")
         imbalance, step = self.ledger.audit(old, self.ledger.measure(old, stable), stable)
-        return Candidate(step, imbalance, stable)
+        return Candidate(step, imbalance, stable, most)
 
-    def accept(self, state: State, new: Step) -> State:
+    def iterate(self, state: State) -> State:
+        """Where the attempt from `state` has come to. It need not be converged."""
+        progress = replace(state.progress, step=Step(self.boundary.time))
+        return replace(
+            state, progress=progress, unknowns=self.body.w.x.array.copy(), damage=self.alternation.damage
+        )
+
+    def accept(self, state: State, target: Target, new: Step) -> State:
         """The state that follows `state` by the last attempt. It is then the loaded one."""
+        if self._coarseness:
+            self._coarseness.check_crack()
         progress, old = state.progress, state.progress.step
-        w, damage, interval = self.body.w.x.array.copy(), self.alternation.damage, new.time - old.time
-        rate, bend = (w - state.unknowns) / interval, np.zeros_like(w)
-        if progress.extrapolate and self.ledger.growth() < _SMOOTH_GROWTH:
+        w, damage, interval = self.body.w.x.array.copy(), self.alternation.damage, target.time - old.time
+        rate, bend, growth = (w - state.unknowns) / interval, np.zeros_like(w), self.ledger.growth()
+        if progress.extrapolate and growth < _SMOOTH_GROWTH:
             bend = (rate - state.unknown_rate) / (interval + progress.interval)
-        self.ledger.commit()
-        peak = max(progress.peak_force, abs(new.force))
-        farthest = max(progress.farthest, abs(new.displacement))
+        turns = new.time == progress.leg + 1
         progress = replace(
             progress,
             step=new,
             interval=interval,
-            extrapolate=new.jump_energy == old.jump_energy and new.time % 1 != 0,
-            peak_force=peak,
-            farthest=farthest,
+            extrapolate=new.jump_energy == old.jump_energy and new.time == target.time and not turns,
+            peak_force=max(progress.peak_force, abs(new.force)),
+            farthest=max(progress.farthest, abs(new.displacement)),
+            latest=max(progress.latest, new.time),
+            largest_energy=max(progress.largest_energy, new.stored_energy),
             largest_force_norm=max(progress.largest_force_norm, float(self.equilibrium.force)),
-            # A low force is not enough: unloading gives one, and so does a micro-sphere between two humps.
-            separated=abs(new.force) < _SEPARATED_FORCE * peak
-            and abs(new.displacement) == farthest
-            and self.ledger.has_severed_point(),
+            on_branch=new.time != target.time,
         )
+        progress = replace(progress, separated=self._has_separated(progress))
+        self.ledger.commit()
         self.equilibrium.largest_force = progress.largest_force_norm
+        PETSc.garbage_cleanup(self.body.comm)
         return State(progress, w, damage, rate, (damage - state.damage) / interval, bend)
+
+    def _predict(self, state: State, target: Target, guess: State | None) -> None:
+        progress, w = state.progress, self.body.w.x.array
+        if guess:
+            self.boundary.set_time(guess.progress.step.time, progress.leg)
+            w[:], damage = guess.unknowns, guess.damage
+        elif progress.on_branch and target.dissipation_share is not None:
+            return  # the steering finds the load
+        else:
+            self.boundary.set_time(target.time, progress.leg)
+            if not progress.extrapolate:
+                if self.boundary.main.prescribes_displacement:
+                    self.equilibrium.follow_boundary()
+                return
+            interval = target.time - progress.step.time
+            rate = state.unknown_rate + (interval + progress.interval) * state.unknown_bend
+            w[:], damage = state.unknowns + interval * rate, state.damage + interval * state.damage_rate
+        self.boundary.prescribe(w)
+        self.alternation.assign(damage)
+        self.body.deform()
+
+    def _has_separated(self, progress: Progress) -> bool:
+        """A low force is not enough: unloading gives one, and so does a micro-sphere between two humps."""
+        step = progress.step
+        if abs(step.force) >= _SEPARATED_FORCE * progress.peak_force or not self.ledger.has_severed_point():
+            return False
+        if progress.on_branch:
+            # The last cell's snap-back would lead all the way to no load, and tell nothing. A piece that a
+            # load pulls has no equilibrium once it is loose.
+            return not (
+                self.boundary.main.prescribes_displacement and self.ledger.joins_the_grips(_HALF_BROKEN)
+            )
+        torn = self.settings.path_following and self.ledger.is_damaging()
+        return (torn or abs(step.displacement) == progress.farthest) and not self.ledger.joins_the_grips()
 
     def _check_for_collapse(self, old: Step, avoid_drop: bool) -> None:
         """End a step early once it is sure to be rejected, rather than follow a crack across the body."""
         main = self.boundary.main
-        displacement, force = map(abs, self.boundary.read(main, self.equilibrium.residual))
+        displacement, force = map(abs, main.read(self.equilibrium.residual))
         if main.prescribes_displacement:
             dropped = displacement >= abs(old.displacement) and force < (1 - _FORCE_DROP) * abs(old.force)
             if avoid_drop and dropped and self.ledger.is_damaging():

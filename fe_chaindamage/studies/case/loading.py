@@ -9,12 +9,15 @@ from typing import Any
 from mpi4py import MPI
 
 from fe_chaindamage.errors import InputError
-from fe_chaindamage.fem import Problem, Settings
+from fe_chaindamage.fem import Problem, Settings, Variational
 from fe_chaindamage.fem.parallel import on_first_rank
+from fe_chaindamage.fem.solver.driver import require_solvable
 from fe_chaindamage.meshing import Specimen
+from fe_chaindamage.network.toughness import damage_length
 from fe_chaindamage.studies import runner
 from fe_chaindamage.studies.case.cracks import crack_part
 from fe_chaindamage.studies.case.statement import Statement, read_statement
+from fe_chaindamage.studies.files import require_path
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +28,7 @@ class Case:
     settings: Settings
     specimen: Specimen
     directory: Path
-    _file: Path = field(repr=False)
+    _statement: Statement = field(repr=False)
     _run_keywords: Mapping[str, Any] = field(repr=False)
 
     def run(self, *, resume: bool = False, overwrite: bool = False) -> runner.Result:
@@ -34,18 +37,42 @@ class Case:
         try:
             return runner.run(self.problem, self.directory, self.settings, **keywords)
         except InputError as error:
-            raise InputError(f"{self._file}: {error}") from None
+            raise InputError(f"{self._statement.top.file}: {error}") from None
 
 
 def load_case(path: str | PathLike[str], *, comm: MPI.Comm = MPI.COMM_WORLD) -> Case:
     """Read and check a case file on rank 0, and then make its mesh. Collective; errors reach every rank."""
-    statement = on_first_rank(comm, lambda: read_statement(Path(path)))
-    with statement.top.blame("mesh"):
-        specimen = statement.make_specimen(comm=comm)
-    problem = _problem(statement, specimen)
-    return Case(
-        problem, statement.settings, specimen, statement.directory, Path(path), statement.run_keywords
+    file = require_path("a case", path)
+    return _case(on_first_rank(comm, lambda: read_statement(file)), comm)
+
+
+def with_toughness(case: Case, toughness: float) -> Case:
+    """The case as its file would give it with this toughness, so a built-in specimen is meshed anew."""
+    statement = case._statement
+    keywords = {**statement.problem_keywords, "regularization": Variational(toughness=toughness)}
+    changed = _case(replace(statement, problem_keywords=keywords, length=None), case.problem.mesh.comm)
+    return replace(changed, settings=case.settings)
+
+
+def units_of(case: Case) -> dict[str, str]:
+    """By kind, as the summary records them."""
+    return dict(case._run_keywords["inputs"]["units"])
+
+
+def _case(statement: Statement, comm: MPI.Comm) -> Case:
+    length, toughness = (
+        statement.length,
+        getattr(statement.problem_keywords["regularization"], "toughness", None),
     )
+    if toughness is not None:
+        with statement.top.blame("damage.toughness"):
+            length = damage_length(statement.material, toughness)
+    with statement.top.blame("mesh"):
+        specimen = statement.make_specimen(comm, length)
+    problem = _problem(statement, specimen)
+    with statement.top.blame("solver"):
+        require_solvable(problem, statement.settings)
+    return Case(problem, statement.settings, specimen, statement.directory, statement, statement.run_keywords)
 
 
 def with_animation(case: Case) -> Case:

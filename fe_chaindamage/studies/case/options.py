@@ -39,7 +39,7 @@ def _petsc_options(table: Table) -> dict[str, object]:
 
 def read_output(output: Table) -> dict[str, Any]:
     """The keywords of `run` that the table sets."""
-    intervals, flags = ("checkpoint_seconds", "field_interval"), ("plot", "animate")
+    intervals, flags = ("checkpoint_seconds", "field_interval"), ("plot", "animate", "show_mesh")
     output.allow("directory", *intervals, *flags)
     numbers = {key: output.number(key) for key in intervals if key in output}
     with output.blame():

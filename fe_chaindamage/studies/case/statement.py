@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from mpi4py import MPI
+
 import numpy as np
 
 from fe_chaindamage import fem
@@ -34,7 +36,7 @@ FORMAT = 1
 _REQUIRED = {
     "material": 'add one with file = "material.toml", or with a network, a modulus and a [material.chain]',
     "mesh": 'add one with file = "specimen.msh", or a [mesh.specimen]',
-    "damage": 'add one with length = "0.5 mm" (your damage length), or with regularization = "none"',
+    "damage": 'add one with length = "0.5 mm", toughness = "0.5 N/mm" or regularization = "none"',
     "boundary": 'add a [[boundary]] for each grip, with on = "top" and displacement = { y = 1 }, say',
 }
 _DAMAGE_NUMBERS = ("residual_stiffness", "dilation_onset")
@@ -47,7 +49,8 @@ class Statement:
     """Whatever needs a group keeps its table, to be blamed if the mesh has no such group."""
 
     top: Table
-    make_specimen: Callable[..., Specimen]
+    make_specimen: Callable[[MPI.Comm, float | None], Specimen]  # given the damage length
+    length: float | None  # as the file gives it
     material: Material
     loads: list[tuple[Table, GroupName, Load]]  # each on an empty part, for now
     regions: list[tuple[Table, GroupName, Material]]
@@ -66,18 +69,35 @@ def read_statement(path: Path) -> Statement:
         if key not in top:
             raise top.error(key, f"this table is missing; {remedy}")
     mesh, damage, material = top.table("mesh"), top.table("damage"), top.table("material")
-    mesh.allow("file", "tags", "specimen", "unit", "kinematics", "thickness", "degree")
-    damage.allow("regularization", "length", *_IMPLICIT_NUMBERS, *_DAMAGE_NUMBERS, "initial_crack")
+    mesh.allow(
+        "file",
+        "tags",
+        "specimen",
+        "unit",
+        "kinematics",
+        "thickness",
+        "degree",
+        "refine",
+        "refine_size",
+        "max_cells",
+    )
+    damage.allow(
+        "regularization", "length", "toughness", "cut", *_IMPLICIT_NUMBERS, *_DAMAGE_NUMBERS, "initial_crack"
+    )
     units, output = read_units(mesh), top.table("output", optional=True)
 
     length = damage.quantity("length", units.length) if "length" in damage else None
     keywords: dict[str, Any] = {
-        "regularization": _regularization(damage, length),
+        "regularization": _regularization(damage, length, units),
         "kinematics": mesh.choice("kinematics", KINEMATICS, "plane-stress"),
         "thickness": mesh.quantity("thickness", units.length, 1.0),
         "degree": mesh.integer("degree") if "degree" in mesh else None,
         _BULK: material.quantity(_BULK, units.stress) if _BULK in material else None,
         **{key: damage.number(key) for key in _DAMAGE_NUMBERS if key in damage},
+        "cut": damage.choice("cut", ("thin", "wide")) if "cut" in damage else None,
+        "refine": mesh.flag("refine", False),
+        "refine_size": mesh.quantity("refine_size", units.length) if "refine_size" in mesh else None,
+        "max_cells": mesh.integer("max_cells", fem.Problem.max_cells),
     }
     network = replace(material, values={k: v for k, v in material.values.items() if k != _BULK})
     regions = top.tables("region", optional=True)
@@ -91,20 +111,33 @@ def read_statement(path: Path) -> Statement:
         settings=read_settings(top.table("solver", optional=True)),
         run_keywords=read_output(output) | {"inputs": _inputs(top, units, [top, *regions])},
         directory=output.path("directory", f"results/{path.stem}"),
-        make_specimen=read_geometry(mesh, units.length, length),
+        make_specimen=read_geometry(mesh, units.length),
+        length=length,
     )
 
 
-def _regularization(damage: Table, length: float | None) -> Regularization:
+def _regularization(damage: Table, length: float | None, units: Units) -> Regularization:
     kind = damage.choice("regularization", ("variational", "implicit-gradient", "none"), "variational")
     options = {key: damage.number(key) for key in _IMPLICIT_NUMBERS if key in damage}
     if options and kind != "implicit-gradient":
         raise damage.error(next(iter(options)), 'needs regularization = "implicit-gradient"')
+    if "toughness" in damage:
+        if kind != "variational":
+            raise damage.error("toughness", "needs the variational regularization; the others take a length")
+        if length is not None:
+            raise damage.error(
+                "toughness", "sets the damage length, so give only one of toughness and length"
+            )
+        toughness = damage.quantity("toughness", units.toughness)
+        with damage.blame():
+            return fem.Variational(toughness=toughness)
     if kind == "none":
         return fem.Local()
     if length is None:
         raise damage.error(
-            "length", f'is missing; the {kind} regularization needs a damage length, as in length = "0.5 mm"'
+            "length",
+            f'is missing; the {kind} regularization needs a damage length, as in length = "0.5 mm"'
+            + (', or toughness = "0.5 N/mm"' if kind == "variational" else ""),
         )
     with damage.blame():
         return fem.Variational(length) if kind == "variational" else fem.ImplicitGradient(length, **options)

@@ -18,6 +18,10 @@ class Units:
     def stress(self) -> str:
         return f"N/{self.length}^2"
 
+    @property
+    def toughness(self) -> str:
+        return f"N/{self.length}"
+
     def by_kind(self) -> dict[str, str]:
         """As the summary records them."""
         return {"length": self.length, "force": "N", "stress": self.stress, "energy": f"N {self.length}"}

@@ -4,14 +4,15 @@ from mpi4py import MPI  # noqa: F401
 
 import dolfinx.fem.petsc
 import numpy as np
+import ufl
 from petsc4py import PETSc
 
-from fe_chaindamage._arrays import Array, Indices
+from fe_chaindamage._arrays import Array
 from fe_chaindamage.fem.model.body import Region
+from fe_chaindamage.fem.model.cuts import Broken
 from fe_chaindamage.fem.model.problem import ImplicitGradient
 from fe_chaindamage.fem.plugin.quadrature import QuadratureField
 from fe_chaindamage.fem.solver.damage.local import LocalDamage
-from fe_chaindamage.fem.solver.damage.vertices import Vertices
 from fe_chaindamage.fem.solver.linear import LinearSolver, direct_options
 
 _ITERATIVE_ABOVE = 50_000  # vertices in 3D
@@ -21,12 +22,12 @@ _LINEAR_TOLERANCE = 1e-10  # p_c runs from 0 to 1 within a few per cent of stret
 class ImplicitGradientDamage(LocalDamage):
     """The mass is lumped, so the nonlocal stretch does not oscillate beside a crack."""
 
-    def __init__(self, region: Region, broken_cells: Indices, regularization: ImplicitGradient) -> None:
-        super().__init__(region, broken_cells)
+    def __init__(self, region: Region, broken: Broken, regularization: ImplicitGradient) -> None:
+        super().__init__(region, broken)
         self._regularization = regularization
-        self._vertices = vertices = Vertices(region)
+        vertices = self.vertices
         self._diffusivity = QuadratureField(region.points, 1)
-        self._form = vertices.laplacian(self._diffusivity.function[0])
+        self._form = vertices.laplacian(self._diffusivity.function[0] * ufl.Identity(region.basis.dimension))
         self._matrix = vertices.matrix()
         self._matrix.setOption(PETSc.Mat.Option.SPD, True)
         self._mass = self._matrix.createVecLeft()
@@ -59,7 +60,7 @@ class ImplicitGradientDamage(LocalDamage):
         return law.chain_energy - law.tabulated.chain_values(self._nonlocal_stretch() ** 2).energy
 
     def _nonlocal_stretch(self) -> Array:
-        law, vertices, cap = self.region.law, self._vertices, self._regularization.cap
+        law, vertices, cap = self.region.law, self.vertices, self._regularization.cap
         if self._regularization.relaxation:
             self._assemble()
         source = vertices.integrate(np.minimum(np.sqrt(law.stretch2), np.inf if cap is None else cap))

@@ -6,6 +6,9 @@ import numpy as np
 
 from fe_chaindamage._arrays import Array, Indices
 from fe_chaindamage.fem.model.body import Region
+from fe_chaindamage.fem.model.cuts import Broken
+from fe_chaindamage.fem.model.law import severance
+from fe_chaindamage.fem.solver.damage.vertices import Vertices
 
 
 class DamageField(ABC):
@@ -15,10 +18,15 @@ class DamageField(ABC):
     body, and is zero at ghosts.
     """
 
-    def __init__(self, region: Region, broken_cells: Indices, cell_sites: Indices, volumes: Array) -> None:
-        self.region, self.cell_sites, self.volumes = region, cell_sites, volumes
-        self.committed = region.law.virgin_damage(len(volumes))
-        self.committed[cell_sites[np.isin(region.points.cells, broken_cells)]] = 1
+    def __init__(self, vertices: Vertices, cell_sites: Indices, volumes: Array, broken: Indices) -> None:
+        self.vertices, self.region, self.cell_sites, self.volumes = (
+            vertices,
+            vertices.region,
+            cell_sites,
+            volumes,
+        )
+        self.committed = self.region.law.virgin_damage(len(volumes))
+        self.committed[broken] = 1
         self.values = self.committed.copy()
 
     @abstractmethod
@@ -28,32 +36,53 @@ class DamageField(ABC):
     def assign(self, values: Array) -> None:
         """Make `values` the trial damage, which the law sees from its next evaluation on."""
         self.values = values
-        self.region.set_damage(self._at_points(values))
+        self.region.set_damage(self.at_points(values))
 
     def commit(self) -> None:
         """Accept the trial damage, at which the law was last evaluated. Collective."""
-        self.committed, self._committed_dissipation = self.values.copy(), self._dissipated_energy()
+        self.committed, self.committed_dissipation = self.values.copy(), self.dissipated_energy(self.values)
 
     def dissipation(self, stable: bool) -> float:
         """This rank's share of the energy dissipated since `commit`, in a stable step or a jump."""
-        return self._dissipated_energy() - self._committed_dissipation
+        return self.dissipated_energy(self.values) - self.committed_dissipation
 
-    def _dissipated_energy(self) -> float:
+    def dissipated_energy(self, values: Array) -> float:
+        """This rank's share of int w(d)."""
         law = self.region.law
         return float(
-            law.modulus * self.volumes @ law.dissipation.energy(self.values) @ law.tabulated.families.weights
+            law.modulus * self.volumes @ law.dissipation.energy(values) @ law.tabulated.families.weights
         )
 
-    def _at_points(self, values: Array) -> Array:
+    def crack_area(self) -> float:
+        """This rank's share of half the total variation of an indicator, which is 1 on a crack. Collective.
+
+        Across a crack it rises from 0 to 1 and falls again, whatever its profile, so this is its area.
+        """
+        indicator = np.clip(2 * severance(self.region.law, self.values) - 1, 0, 1)
+        return self.vertices.total_variation(self._at_vertices(indicator)) / 2
+
+    def _at_vertices(self, indicator: Array) -> Array:
+        local = np.zeros((self.vertices.count, 1))
+        np.add.at(
+            local[:, 0],
+            self.vertices.of_cells,
+            (indicator * (self.volumes > 0))[self.cell_sites].max(axis=1)[:, None],
+        )
+        return np.minimum(self.vertices.total(local)[:, 0], 1)
+
+    def at_points(self, values: Array) -> Array:
+        """Values at the sites, at the quadrature points."""
         return values
 
 
 class LocalDamage(DamageField):
     """The running maximum of p_c at each quadrature point."""
 
-    def __init__(self, region: Region, broken_cells: Indices) -> None:
-        sites = np.arange(region.points.count).reshape(-1, region.points.per_cell)
-        super().__init__(region, broken_cells, sites, region.volumes)
+    def __init__(self, region: Region, broken: Broken) -> None:
+        points = region.points
+        sites = np.arange(points.count).reshape(-1, points.per_cell)
+        cracked = np.isin(points.cells, broken.cells) | broken.corners[points.cells].any(axis=1)
+        super().__init__(Vertices(region), sites, region.volumes, sites[cracked])
 
     def solve(self, tolerance: float) -> Array:
         law = self.region.law

@@ -23,8 +23,8 @@ _LEAST_SLOPE = 1e-3  # of Y(1); it keeps the matrix definite where Y is flat
 class NewtonCorrection:
     """Works on one family at a time, on owned vertices."""
 
-    def __init__(self, vertices: Vertices) -> None:
-        self._vertices, self._form = vertices, vertices.laplacian()
+    def __init__(self, vertices: Vertices, laplacian: dolfinx.fem.Form) -> None:
+        self._vertices, self._form = vertices, laplacian
         self._matrix = vertices.matrix()
         self._linear = LinearSolver(
             self._matrix, {"ksp_type": "cg", "pc_type": "bjacobi", "sub_pc_type": "sor"}

@@ -20,14 +20,15 @@ class Vertices:
     """Arrays have one row per local vertex of the whole mesh, with the owned ones first."""
 
     def __init__(self, region: Region) -> None:
-        self._region, points = region, region.points
+        self.region, points = region, region.points
         self.space = dolfinx.fem.functionspace(points.mesh, ("Lagrange", 1))
         self.index_map = self.space.dofmap.index_map
         self.owned = self.index_map.size_local
         self.count = self.owned + self.index_map.num_ghosts
         self.of_cells = self.space.dofmap.list[points.cells]
 
-        self._basis = self.space.element.basix_element.tabulate(0, points.reference)[0, :, :, 0]
+        table = self.space.element.basix_element.tabulate(1, points.reference)[..., 0]
+        self._basis, self._slopes = table[0], table[1:]
         self.to_points = self.interpolation(self.of_cells, self.count)
         self._integrate = csr_array(self.to_points.T * region.volumes)
         self._buffers: dict[int, dolfinx.la.Vector] = {}
@@ -63,16 +64,25 @@ class Vertices:
         vector.scatter_forward()
         return rows.copy()
 
-    def laplacian(self, coefficient: Any = 1) -> dolfinx.fem.Form:
-        """int coefficient grad a . grad b dV over the region."""
-        a, b = ufl.TrialFunction(self.space), ufl.TestFunction(self.space)
-        region = self._region
-        return compile_form(coefficient * ufl.dot(ufl.grad(a), ufl.grad(b)) * region.depth * region.points.dx)
+    def total_variation(self, values: Array) -> float:
+        """This rank's share of int |grad f| dV, for f at all local vertices."""
+        region, corners = self.region, values[self.of_cells]
+        cells, d = np.flatnonzero(np.ptp(corners, axis=1)), region.basis.dimension
+        slopes = np.einsum(
+            "sqn,cn,cqsj->cqj", self._slopes, corners[cells], region.cells.inverse[cells, :, :d, :d]
+        )
+        return float((np.linalg.norm(slopes, axis=2) * region.cells.volumes[cells]).sum())
+
+    def laplacian(self, tensor: Any = None) -> dolfinx.fem.Form:
+        """int grad a . tensor grad b dV over the region."""
+        a, b = ufl.grad(ufl.TrialFunction(self.space)), ufl.grad(ufl.TestFunction(self.space))
+        region = self.region
+        return compile_form(ufl.dot(a if tensor is None else tensor * a, b) * region.depth * region.points.dx)
 
     def matrix(self) -> PETSc.Mat:
         """A matrix on the whole mesh, so that vertices outside the region have a diagonal entry."""
-        mass = compile_form(ufl.TrialFunction(self.space) * ufl.TestFunction(self.space) * ufl.dx)
-        matrix = dolfinx.fem.petsc.assemble_matrix(mass)
+        a, b = ufl.TrialFunction(self.space), ufl.TestFunction(self.space)
+        matrix = dolfinx.fem.petsc.assemble_matrix(compile_form(a * b * ufl.dx))
         matrix.assemble()
         return matrix
 

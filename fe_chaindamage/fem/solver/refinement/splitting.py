@@ -1,0 +1,114 @@
+"""Splitting cells with DOLFINx until each has the size wanted, and what the children inherit."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from mpi4py import MPI  # noqa: F401
+
+import basix
+import dolfinx
+import numpy as np
+
+from fe_chaindamage._arrays import Array, Indices
+from fe_chaindamage.fem.model.entities import entities_of_cells, membership
+from fe_chaindamage.fem.model.problem import Problem
+from fe_chaindamage.fem.model.sizes import cell_corners, cell_sizes
+from fe_chaindamage.fem.solver import restart
+from fe_chaindamage.fem.solver.coarseness import MeshLimit
+from fe_chaindamage.fem.solver.damage import VariationalDamage
+from fe_chaindamage.fem.solver.refinement.cells import mesh_rows, parts_of
+from fe_chaindamage.fem.solver.system import System
+
+_SLACK = 1.1  # a cell this much larger than wanted is left, since a split takes 30 % off
+_ASPECT = 1.6  # bisection makes cells this much longer than their mean size
+_FAR_TOO_LARGE = 3.0  # such a cell has all its edges split at once, instead of its longest
+_ON_ENTITY = 1e-7  # in barycentric coordinates
+
+type Wanted = Callable[[Array, Indices], Array]  # the size for cells with these corners and ancestors
+
+
+class Children(NamedTuple):
+    """A refined mesh on the ranks of its parent, with a row for each local cell."""
+
+    mesh: dolfinx.mesh.Mesh
+    ancestors: Indices
+    barycentric: Array  # (cells, own corners, the ancestor's corners)
+
+
+def effective_sizes(mesh: dolfinx.mesh.Mesh) -> Array:
+    """A cell is fine enough for any wanted size from this on."""
+    sizes = cell_sizes(mesh)
+    return np.maximum(sizes.mean, sizes.lengths[:, -1] / _ASPECT) / _SLACK
+
+
+def split(problem: Problem, wanted: Wanted) -> Children:
+    """Collective."""
+    mesh, comm, d = problem.mesh, problem.mesh.comm, problem.mesh.topology.dim
+    ends = np.array(basix.topology(mesh.basix_cell())[1]).T
+    ancestors: Indices = np.arange(len(mesh.geometry.dofmaps[0]))
+    while True:
+        corners = cell_corners(mesh)
+        excess = effective_sizes(mesh) / wanted(corners, ancestors)
+        if not comm.allreduce(int((excess > 1).sum())):
+            break
+        edges = entities_of_cells(mesh, 1)
+        longest = np.linalg.norm(corners[:, ends[0]] - corners[:, ends[1]], axis=2).argmax(axis=1)
+        marked = np.union1d(edges[np.arange(len(edges)), longest][excess > 1], edges[excess > _FAR_TOO_LARGE])
+        mesh, parents, _ = dolfinx.mesh.refine(mesh, marked.astype(np.int32), partitioner=None)
+        cells = mesh.topology.index_map(d)
+        if cells.size_global > problem.max_cells:
+            raise MeshLimit(
+                f"refinement needs more than max_cells = {problem.max_cells} cells; "
+                "raise max_cells, which a resumed run may do, or start anew with a larger refine_size"
+            )
+        # `parents` is in the order in which the cells were made, before the mesh renumbered them.
+        ancestors = ancestors[parents[np.asarray(mesh.topology.original_cell_index) - cells.local_range[0]]]
+    old = cell_corners(problem.mesh)[ancestors]
+    reference = (corners - old[:, :1]) @ np.linalg.inv(old[:, 1:] - old[:, :1])
+    barycentric = np.concatenate([1 - reference.sum(axis=2, keepdims=True), reference], axis=2)
+    return Children(mesh, ancestors, np.where(np.abs(barycentric) < _ON_ENTITY, 0, barycentric))
+
+
+def inherit_groups(problem: Problem, children: Children) -> Array:
+    """The children's `mesh_rows`. An entity is in a group if it lies within one that was. Collective."""
+    members, touches = [], children.barycentric != 0
+    for part in parts_of(problem):
+        old, entities = (
+            membership(problem.mesh, part)[children.ancestors],
+            basix.topology(problem.mesh.basix_cell())[part.dim],
+        )
+        spans = np.array([np.isin(np.arange(touches.shape[1]), entity) for entity in entities])
+        reached = np.stack([touches[:, entity].any(axis=1) for entity in entities], axis=1)
+        within = ~(reached[:, :, None] & ~spans).any(axis=3)  # (cells, own entities, the ancestor's)
+        members.append((within & old[:, None]).any(axis=2))
+    return mesh_rows(children.mesh, members)
+
+
+def inherit_state(system: System, table: Array, children: Children) -> Array:
+    """The children's rows of a state. The fields on vertices and nodes are reproduced exactly.
+
+    Damage at quadrature points takes its ancestor's largest value, so that it never heals.
+    """
+    body, rows, d = system.body, table[children.ancestors], system.body.dimension
+    element = body.displacement_space.element.basix_element
+    nodes = np.c_[1 - element.points.sum(axis=1), element.points] @ children.barycentric
+    count = len(element.points)
+    shapes = element.tabulate(0, nodes[..., 1:].reshape(-1, d).copy())[0].reshape(len(rows), count, count)
+    for block in restart.blocks(system):
+        cells = np.flatnonzero(np.isin(children.ancestors, block.cells))
+        old, linear = rows[cells, block.columns], children.barycentric[cells]
+        if block.field is None:
+            motion = shapes[cells] @ old[:, : count * d].reshape(-1, count, d)
+            new = motion.reshape(-1, count * d)
+            if body.kinematics.mixed:
+                new = np.hstack([new, (linear @ old[:, count * d :, None])[..., 0]])
+        else:
+            sites = old.reshape(len(cells), block.field.cell_sites.shape[1], block.field.values.shape[1])
+            if isinstance(block.field, VariationalDamage):
+                # From the first corner on, so that equal values, such as 1, stay exactly what they are.
+                sites = sites[:, :1] + linear @ (sites - sites[:, :1])
+            else:
+                sites = np.broadcast_to(sites.max(axis=1, keepdims=True), sites.shape)
+            new = sites.reshape(old.shape)
+        rows[cells, block.columns] = new
+    return rows
