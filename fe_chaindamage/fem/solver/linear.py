@@ -56,7 +56,7 @@ class LinearSolver:
 
     def __init__(self, matrix: PETSc.Mat, options: Mapping[str, object]) -> None:
         self.matrix = matrix
-        self.factorizations = self.iterations = 0
+        self.factorizations = self.iterations = self.solves = 0
         self._x, self._b = matrix.createVecs()
         self.ksp = PETSc.KSP().create(matrix.comm)
         self.ksp.setOperators(matrix)
@@ -79,7 +79,7 @@ class LinearSolver:
         direct = self.ksp.pc.type in ("lu", "cholesky", "redundant")
         self.factorizations += direct and self._factored != self.matrix.stateGet()
         self._factored = self.matrix.stateGet()
-        self.iterations += self.ksp.its
+        self.iterations, self.solves = self.iterations + self.ksp.its, self.solves + 1
         if self.ksp.reason < 0:
             reasons = {v: k for k, v in vars(PETSc.KSP.ConvergedReason).items() if isinstance(v, int)}
             failure = ConvergenceError(f"the linear solver failed ({reasons.get(self.ksp.reason)})")
@@ -162,7 +162,7 @@ class ReusingSolver(LinearSolver):
         self._krylov.setTolerances(rtol=tolerance, max_it=self._price)
         self._b.array[:] = b
         self._krylov.solve(self._b, self._x)
-        self.iterations += self._krylov.its
+        self.iterations, self.solves = self.iterations + self._krylov.its, self.solves + 1
         return self._krylov.reason > 0
 
 

@@ -59,7 +59,7 @@ def test_a_transfer_leaves_a_damaged_uniform_state_as_it_is(networks, block, kin
 
 def test_groups_regions_and_varying_loads_come_along(networks, block):
     problem = block(networks["eight-chain"], 1, shape={"divisions": 2})
-    mesh, (bottom, top, left) = problem.mesh, problem.loads
+    mesh, (bottom, top, _) = problem.mesh, problem.loads
     shape = dolfinx.fem.Function(dolfinx.fem.functionspace(mesh, ("Lagrange", 1)))
     shape.interpolate(lambda x: 1 + x[0])
     corner = fem.Part("corner", 0, dolfinx.mesh.locate_entities(mesh, 0, lambda x: x[0] + x[1] < 0.1))
