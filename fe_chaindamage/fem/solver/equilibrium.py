@@ -25,6 +25,7 @@ from fe_chaindamage.fem.solver.newton import Newton
 _ITERATIVE_ABOVE = 300_000  # unknowns in 3D; the factors then take several gigabytes
 _SMALL_BELOW = 30_000  # unknowns in 2D
 LINEAR_TOLERANCE = 1e-2  # each Newton step then gains two digits, and old factors often suffice
+_LOOSE = 0.05  # of the peak force: a piece may now hang on broken cells, which single precision cannot feel
 _SMALLEST_FORCE = 1e-3  # residuals are relative to the forces, but to no less than this share of their peak
 
 
@@ -121,6 +122,8 @@ class Equilibrium(Newton):
         return self.dot(self._external, motion)
 
     def _solve(self, force: Array, tolerance: float) -> Array:
+        if self.force < _LOOSE * self.largest_force:
+            self.linear.use_double_precision()
         units = self._assembler.units * self.boundary.free
         return self.linear.solve(force * units, tolerance) * units
 
@@ -142,6 +145,8 @@ class Equilibrium(Newton):
                 self._matrix, options, factorization_price(unknowns, dimension, mumps=False), True
             )
         options = {**direct_options(symmetric), **options}
+        if self.body.kinematics.mixed:  # their factors are large, and so made and applied twice as fast
+            options.setdefault("pc_precision", "single")
         return ReusingSolver(
             self._matrix, options, factorization_price(unknowns, dimension, mumps=True), definite
         )

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from itertools import count
 
 from mpi4py import MPI  # noqa: F401
@@ -14,6 +14,7 @@ from fe_chaindamage.errors import ConvergenceError, InputError
 from fe_chaindamage.fem.parallel import shared_errors
 
 _LONGEST_PAUSE = 8  # solves for which old factors are not tried, after they failed repeatedly
+_SINGLE_ITERATIONS = 10  # if fresh factors in single precision need more, the matrix needs double
 _prefixes = (f"chaindamage{i}_" for i in count())
 
 
@@ -84,11 +85,7 @@ class LinearSolver:
             reasons = {v: k for k, v in vars(PETSc.KSP.ConvergedReason).items() if isinstance(v, int)}
             failure = ConvergenceError(f"the linear solver failed ({reasons.get(self.ksp.reason)})")
             if direct:  # MUMPS cannot go on from a failed factorisation
-                self.ksp.pc.reset()
-                self.ksp.pc.setFailedReason(PETSc.PC.FailedReason.NOERROR)
-                self.ksp.setOperators(self.matrix)
-                self._factored = None
-                self.discard_factors()
+                self._start_over()
             raise failure
         return self._x.array_r.copy()
 
@@ -99,6 +96,19 @@ class LinearSolver:
 
     def discard_factors(self) -> None:
         """Make the next solve start afresh."""
+
+    def use_double_precision(self) -> None:
+        """From now on, if the factors have been in single precision."""
+        if self._options.get("pc_precision") == "single":
+            del self._options["pc_precision"]
+            self._start_over()
+
+    def _start_over(self) -> None:
+        self.ksp.pc.reset()
+        self.ksp.pc.setFailedReason(PETSc.PC.FailedReason.NOERROR)
+        self.ksp.setOperators(self.matrix)
+        self._factored = None
+        self.discard_factors()
 
     @contextmanager
     def _options_in_force(self) -> Iterator[None]:
@@ -148,7 +158,18 @@ class ReusingSolver(LinearSolver):
             self._wait, self._pause = self._pause - 1, min(2 * self._pause, _LONGEST_PAUSE)
         self.ksp.pc.setReusePreconditioner(False)
         self._spent, self._digits = self._price + 1, digits
-        return super().solve(b, tolerance)
+        if self._options.get("pc_precision") != "single":
+            return super().solve(b, tolerance)
+        # Such factors are only a preconditioner, however fresh.
+        with suppress(ConvergenceError):
+            if self._factored is None:
+                super().solve(b, tolerance)
+            else:
+                self.factorizations += 1
+            if self._iterate(b, tolerance, _SINGLE_ITERATIONS):
+                return self._x.array_r.copy()
+        self.use_double_precision()
+        return self.solve(b, tolerance)
 
     def destroy(self) -> None:
         self._krylov.destroy()
@@ -159,7 +180,10 @@ class ReusingSolver(LinearSolver):
 
     def _solve_with_old_factors(self, b: Array, tolerance: float) -> bool:
         self.ksp.pc.setReusePreconditioner(True)
-        self._krylov.setTolerances(rtol=tolerance, max_it=self._price)
+        return self._iterate(b, tolerance, self._price)
+
+    def _iterate(self, b: Array, tolerance: float, most: int) -> bool:
+        self._krylov.setTolerances(rtol=tolerance, max_it=most)
         self._b.array[:] = b
         self._krylov.solve(self._b, self._x)
         self.iterations, self.solves = self.iterations + self._krylov.its, self.solves + 1
