@@ -1,6 +1,7 @@
 """What the studies share."""
 
 import json
+import os
 import subprocess
 import sys
 import time
@@ -26,8 +27,8 @@ def fastest(work: dict[str, Callable[[], Any]], repeats: int) -> dict[str, float
     return best
 
 
-def in_new_process(module: str, function: str, ranks: int = 1, **arguments: Any) -> Any:
-    """Call a function of a study under mpirun, and return what it gave rank 0."""
+def in_new_process(module: str, function: str, ranks: int = 1, package: Path = ROOT, **arguments: Any) -> Any:
+    """Call a study's function under mpirun, with the fe_chaindamage in `package`, and return its result."""
     program = (
         f"import json, sys, {module}; from mpi4py import MPI; "
         f"result = {module}.{function}(**json.loads(sys.argv[1])); "
@@ -42,6 +43,7 @@ def in_new_process(module: str, function: str, ranks: int = 1, **arguments: Any)
     ]
     command = [*launcher, sys.executable, "-c", program, json.dumps(arguments)]
     pipes: dict[str, Any] = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE}
+    pipes["env"] = {**os.environ, "PYTHONPATH": str(package)}
     done = subprocess.run(command, cwd=ROOT / "benchmarks", check=True, text=True, **pipes)
     return json.loads(done.stdout.splitlines()[-1])
 

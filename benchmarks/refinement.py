@@ -88,9 +88,8 @@ def plate() -> None:
         kinematics="3d",
         **options,
     )
-    print(
-        f"dissipation over toughness: {tear('plate', problem, steps=15)['dissipated'] / (0.6 * 0.05) / toughness:.3f}"
-    )
+    per_area = tear("plate", problem, steps=15)["dissipated"] / (0.6 * 0.05)
+    print(f"dissipation over toughness: {per_area / toughness:.3f}")
 
 
 if __name__ == "__main__":

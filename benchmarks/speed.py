@@ -1,15 +1,17 @@
 """Speed, each figure beside its rival in the same run: make bench [ARGS="laws assembly"]
 
-docs/performance.md says what each study measures. "large" runs only when named.
+docs/performance.md says what each study measures. "iterative" and "large" run only when named.
 """
 
 import argparse
 import os
+import sys
 
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
     os.environ[variable] = "1"
 
-from common import in_new_process, table  # noqa: E402
+from common import ROOT, in_new_process, table  # noqa: E402
+from speed_tears import RELEASE, unpack_release  # noqa: E402
 
 
 def laws() -> str:
@@ -38,22 +40,46 @@ def assembly() -> str:
     return table(["mesh", "material", "ms", "over neo-Hookean", "compile, s"], rows)
 
 
-def strip() -> str:
-    found = in_new_process("speed_strip", "measure")
+def tears() -> str:
+    release, rows = unpack_release(), []
+    for case in ("short_crack", "plane_strain", "long_crack", "solid"):
+        new, old = (
+            in_new_process("speed_tears", "tear", package=package, case=case) for package in (ROOT, release)
+        )
+        assert old["package"].startswith(str(release)) and new["separated"] and old["separated"]
+        counts = [f"{new[key]:.0f} / {old[key]:.0f}" for key in ("seconds", "passes", "megabytes")]
+        changes = [f"{new[key] / old[key] - 1:+.2%}" for key in ("peak", "dissipated")]
+        profile = ", ".join(f"{part} {share:.0%}" for part, share in new["profile"].items())
+        rows.append([case, f"{old['seconds'] / new['seconds']:.1f}×", *counts, *changes, profile])
+        print(*rows[-1], sep=" | ", file=sys.stderr, flush=True)
+    pairs = [f"{name}, now / {RELEASE}" for name in ("s", "passes", "MB")]
+    return table(["case", "faster by", *pairs, "peak", "dissipation", "profile"], rows)
+
+
+def two_ranks() -> str:
+    rows = []
+    for case in ("plane_strain", "solid"):
+        one, two = (in_new_process("speed_tears", "tear", ranks=n, case=case)["seconds"] for n in (1, 2))
+        rows.append([case, f"{one:.0f}", f"{two:.0f}", f"{one / two:.2f}×"])
+    return table(["case", "1 rank, s", "2 ranks, s", "faster by"], rows)
+
+
+def iterative() -> str:
+    runs = {
+        kind: in_new_process("speed_tears", "tear", case="solid", linear_solver=kind)
+        for kind in ("direct", "iterative")
+    }
     rows = [
         [
-            name,
+            kind,
             f"{r['seconds']:.0f}",
-            r["passes"],
-            r["factorizations"],
             f"{r['peak']:.2f}",
-            f"{r['dissipated']:.1f}",
+            r["separated"],
+            " ".join(f"{n:.0f}" for n in r["iterations"][::-4][::-1]),
         ]
-        for name, r in found.items()
+        for kind, r in runs.items()
     ]
-    ratio = found["textbook"]["seconds"] / found["ours"]["seconds"]
-    header = ["scheme", "s", "passes", "factorisations", "peak force", "dissipated"]
-    return f"{table(header, rows)}\n\nFaster by {ratio:.1f}×."
+    return table(["solver", "s", "peak", "separated", "iterations a solve, every fourth step"], rows)
 
 
 def ranks() -> str:
@@ -93,10 +119,13 @@ def large() -> str:
     return table(list(run), [[f"{value:.6g}" for value in run.values()]])
 
 
-STUDIES = {study.__name__: study for study in (laws, assembly, strip, ranks, size, multigrid, start, large)}
+STUDIES = {
+    study.__name__: study
+    for study in (tears, two_ranks, laws, assembly, ranks, size, multigrid, start, iterative, large)
+}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("studies", nargs="*", choices=list(STUDIES))
-    for name in parser.parse_args().studies or list(STUDIES)[:-1]:
+    for name in parser.parse_args().studies or list(STUDIES)[:-2]:
         print(f"\n## {name}\n\n{STUDIES[name]()}", flush=True)

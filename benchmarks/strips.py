@@ -20,6 +20,7 @@ def problem(
     stretch: float = 7.0,
     kinematics: str = "plane-stress",
     clamped: bool = True,
+    razor: bool = False,
     **shape: float,
 ) -> fem.Problem:
     specimen = studies.notched_strip(length=length, mesh_size=length / cells_per_length, **shape)
@@ -39,8 +40,9 @@ def problem(
         "local": fem.Local(),
     }
     material = fc.MicroSphere(CHAINS[chain], rule=rule) if rule else fc.EightChain(CHAINS[chain])
+    cut: dict[str, Any] = {"initial_crack": [specimen.boundary("notch")], "cut": "thin"} if razor else {}
     return fem.Problem(
-        specimen.mesh, material, loads, regularization=choices[regularization], kinematics=kinematics
+        specimen.mesh, material, loads, regularization=choices[regularization], kinematics=kinematics, **cut
     )
 
 

@@ -156,7 +156,7 @@ def uniform_peak(rule: int) -> float:
 def main() -> None:
     by_rule = {rule: [strip(n, rule=rule, stretch=4.4) for n in MESHES[:2]] for rule in RULES[::-1]}
     by_variant = {name: [strip(n, **options) for n in MESHES[1:]] for name, options in VARIANTS.items()}
-    by_notch = [strip(4, notch=a, height=2.0, clamped=False, until=0.9) for a in NOTCHES]
+    by_notch = [strip(4, notch=a, height=2.0, clamped=False, razor=True, until=0.9) for a in NOTCHES]
     halved, capped = strip(4, steps=100), strip(2, "implicit gradient, capped", stretch=6.05)
     strain = [strip(n, length=0.07, kinematics="plane-strain", clamped=False) for n in MESHES[:2]]
     integrals = {stretch: start("j_integral", stretch=stretch) for stretch in (2.0, 4.0, 5.5)}

@@ -50,7 +50,6 @@ def main(arguments: argparse.Namespace) -> int:
     if arguments.json:
         print(json.dumps({"format": _FORMAT, **asdict(found), "length_unit": unit, "line": line}, indent=2))
     else:
-        print(
-            f"The damage length is {found.length:.3g} {unit}. Put this in [damage], without a length:\n\n{line}"
-        )
+        print(f"The damage length is {found.length:.3g} {unit}. Put this in [damage], with no length:\n")
+        print(line)
     return 0

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from fe_chaindamage.errors import ChainDamageError
 
-_FINITE_ELEMENT_DEMOS = ("notched-strip", "uniaxial", "cyclic")
+_FINITE_ELEMENT_DEMOS = ("notched-strip", "uniaxial", "cyclic", "tangoplus", "holes")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

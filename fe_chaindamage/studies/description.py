@@ -3,6 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 from mpi4py import MPI  # noqa: F401
@@ -91,11 +92,10 @@ def same_varying_loads(stored: list[list[float]], current: list[list[float]]) ->
 
 
 def cell_keys(mesh: dolfinx.mesh.Mesh) -> Indices:
-    """A number for each local cell that does not depend on the partition. Collective."""
-    numbers, corners = np.asarray(mesh.topology.original_cell_index), cell_corners(mesh)
-    if not mesh.comm.allreduce(int(len(numbers) != len(corners))):
-        return numbers
-    # A submesh has no input numbers.
+    """A number for each local cell that does not depend on the partition."""
+    with suppress(RuntimeError):  # a submesh has no input numbers
+        return np.asarray(mesh.topology.original_cell_index)
+    corners = cell_corners(mesh)
     words = (corners + 0.0).reshape(len(corners), corners.shape[1] * corners.shape[2]).view(np.uint64)
     return (_hash(list(words.T)) >> np.uint64(1)).astype(np.int64)
 

@@ -110,9 +110,8 @@ def calibrate(
             outcome = (
                 f"peak force {trial.peak:.5g}" if trial.broke else f"not torn at a force of {trial.peak:.5g}"
             )
-            say(
-                f"{label}: {outcome} ({100 * (trial.peak / peak_force - 1):+.1f} %), {time.monotonic() - start:.0f} s"
-            )
+            miss, seconds = trial.peak / peak_force - 1, time.monotonic() - start
+            say(f"{label}: {outcome} ({100 * miss:+.1f} %), {seconds:.0f} s")
             best = min((t for t in trials if t.broke), key=lambda t: abs(t.peak - peak_force), default=None)
             if best and (
                 abs(best.peak / peak_force - 1) <= tolerance or _bracketed_closely(trials, peak_force)
@@ -169,7 +168,7 @@ def _next(trials: list[_Trial], target: float, largest: float) -> float:
     )
     if not last.broke and last.peak < target:
         raise InputError(
-            f"the loading ends at a force of {last.peak:.5g} with the specimen not torn, below the peak force "
+            f"the loading ends at a force of {last.peak:.5g} with the specimen not torn, and short of "
             f"{target:.5g}; pull further, or check the force's unit, the thickness and the material"
         )
     low, high = _bracket(trials, target)
@@ -180,8 +179,8 @@ def _next(trials: list[_Trial], target: float, largest: float) -> float:
         exponent = math.log(best.peak / broken[1].peak) / apart
     if high == math.inf and (low >= largest or (exponent < _FLAT and low > largest / _LONGEST_STRIDE**2)):
         raise InputError(
-            f"no toughness gives a peak force of {target:.5g}: at {max(t.peak for t in trials):.5g} the "
-            "material's strength limits the specimen, and not its notch; check the force's unit, the "
+            f"no toughness gives a peak force of {target:.5g}: at {max(t.peak for t in trials):.5g} "
+            "the material's strength limits the specimen, and not its notch; check the force's unit, the "
             "thickness and the strength that the material was fitted to"
         )
     stride = math.log(target / best.peak) / min(max(exponent, 0.1), 1.0)
@@ -191,7 +190,7 @@ def _next(trials: list[_Trial], target: float, largest: float) -> float:
     if not low and best.peak > target * _FAR_BELOW:
         raise InputError(
             f"no toughness within reach gives a peak force of {target:.5g}: {best.toughness:.4g} gives "
-            f"{best.peak:.5g}, and it would take about {best.toughness * math.exp(stride):.2g}; "
+            f"{best.peak:.5g}, and it would take {best.toughness * math.exp(stride):.2g}; "
             "check the force's unit and the thickness, or start from such a toughness, on far finer cells"
         )
     return min(float(f"{guess:.4g}"), largest)

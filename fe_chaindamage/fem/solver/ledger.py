@@ -11,6 +11,7 @@ from fe_chaindamage.fem.solver.equilibrium import Equilibrium
 from fe_chaindamage.fem.solver.state import Step
 
 BALANCE_TOLERANCE = 1e-3  # of a step's work; it also keeps a smooth peak within 0.15 %
+SEPARATED_FORCE = 0.01  # of the peak; under a load, of the secant stiffness
 _NEGLIGIBLE_WORK = 1e-2  # a step that does less than this share of the work so far is judged as if it did
 _NEGLIGIBLE_STRAIN_ENERGY = 1e-6  # likewise, in moduli, for the first steps
 _JUMP_LOSS = 0.1  # of its dissipation; a step that loses more is a jump even if its passes contracted

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, replace
 
 from fe_chaindamage.fem.solver.control import Candidate, HistoryControl, Outcome, Target
-from fe_chaindamage.fem.solver.ledger import BALANCE_TOLERANCE
+from fe_chaindamage.fem.solver.ledger import BALANCE_TOLERANCE, SEPARATED_FORCE
 from fe_chaindamage.fem.solver.state import Pace, Progress, Step
 
 _LARGEST_SHARE = 0.04  # of the largest stored energy, for one step to dissipate
@@ -17,6 +17,7 @@ _DISSIPATIVE = 0.2  # of its work: a step that dissipates more is sized by its d
 _TOTAL_IMBALANCE = 3e-3
 _STEP_IMBALANCE = 1e-3  # of the total work
 _NEAR_PEAK, _SHARE_NEAR_PEAK = 0.96, 0.005  # a longer step could pass over a tooth that is higher still
+_LAST_STEP = 5e-4  # of the dissipation so far, so that the total does not depend on where the steps fall
 _AT_PEAK, _PEAK_STEP = 0.99, 0.005  # a step from this near the highest force may lose only so much of it
 
 
@@ -71,6 +72,8 @@ def _error(progress: Progress, candidate: Candidate) -> float:
         error = min(error, abs(after - before) / (_STEP_IMBALANCE * abs(new.external_work)))
     if abs(old.force) >= _AT_PEAK * progress.peak_force > 0:
         error = max(error, (abs(old.force) - abs(new.force)) / (_PEAK_STEP * progress.peak_force))
+    if abs(new.force) < SEPARATED_FORCE * progress.peak_force and new.dissipated_energy > 0:
+        error = max(error, (1 - old.dissipated_energy / new.dissipated_energy) / _LAST_STEP)
     return error
 
 

@@ -19,12 +19,11 @@ from fe_chaindamage.fem.solver.coarseness import Coarseness
 from fe_chaindamage.fem.solver.control import Candidate, ForceDropped, Target
 from fe_chaindamage.fem.solver.damage import VariationalDamage, damage_field
 from fe_chaindamage.fem.solver.equilibrium import Equilibrium
-from fe_chaindamage.fem.solver.ledger import Ledger
+from fe_chaindamage.fem.solver.ledger import SEPARATED_FORCE, Ledger
 from fe_chaindamage.fem.solver.state import Pace, Progress, State, Step
 from fe_chaindamage.fem.solver.steering import Steering
 
 _FORCE_DROP = 0.03  # within one step, this marks an instability to be located
-_SEPARATED_FORCE = 0.01  # of the peak; under a load, of the secant stiffness
 _SMOOTH_GROWTH = 0.02  # of damage in a step; with more, a parabola predicts no better than a line
 _HALF_BROKEN = 0.5
 _MOST_INVERTED = 1e-3  # of the volume; the few tiny cells at a singular tip may not stop a run
@@ -162,7 +161,7 @@ class System:
     def _has_separated(self, progress: Progress) -> bool:
         """A low force is not enough: unloading gives one, and so does a micro-sphere between two humps."""
         step = progress.step
-        if abs(step.force) >= _SEPARATED_FORCE * progress.peak_force or not self.ledger.has_severed_point():
+        if abs(step.force) >= SEPARATED_FORCE * progress.peak_force or not self.ledger.has_severed_point():
             return False
         if progress.on_branch:
             # The last cell's snap-back would lead all the way to no load, and tell nothing. A piece that a
@@ -182,6 +181,6 @@ class System:
             if avoid_drop and dropped and self.ledger.is_damaging():
                 raise ForceDropped
         else:
-            gave_way = force * abs(old.displacement) < _SEPARATED_FORCE * abs(old.force) * displacement
+            gave_way = force * abs(old.displacement) < SEPARATED_FORCE * abs(old.force) * displacement
             if gave_way and self.ledger.is_damaging() and self.ledger.has_severed_point():
                 raise ConvergenceError("the body gave way")

@@ -22,7 +22,7 @@ _NEEDED = 1.25  # around a front, cells must be fine
 _MADE = 2.25  # and they are made so this far around it,
 _AHEAD = np.arange(5.0)  # and around these points on its way
 _AROUND_CUTS = 2.0
-_GRADING = 0.35  # growth of the size per unit of distance beyond that
+_GRADING = 0.3  # growth of the size per unit of distance beyond that
 # A cell at a notch stores about half its energy release rate over its size, however coarse it is. So this
 # limit on W h / (w(1) length) refines a notch before its crack starts. Refinement aims at half of it.
 _ENERGY_LIMIT = 0.5

@@ -19,7 +19,6 @@ from fe_chaindamage.fem.solver.damage import VariationalDamage
 from fe_chaindamage.fem.solver.refinement.cells import mesh_rows, parts_of
 from fe_chaindamage.fem.solver.system import System
 
-_SLACK = 1.1  # a cell this much larger than wanted is left, since a split takes 30 % off
 _ASPECT = 1.6  # bisection makes cells this much longer than their mean size
 _FAR_TOO_LARGE = 3.0  # such a cell has all its edges split at once, instead of its longest
 _ON_ENTITY = 1e-7  # in barycentric coordinates
@@ -38,7 +37,7 @@ class Children(NamedTuple):
 def effective_sizes(mesh: dolfinx.mesh.Mesh) -> Array:
     """A cell is fine enough for any wanted size from this on."""
     sizes = cell_sizes(mesh)
-    return np.maximum(sizes.mean, sizes.lengths[:, -1] / _ASPECT) / _SLACK
+    return np.maximum(sizes.mean, sizes.lengths[:, -1] / _ASPECT)
 
 
 def split(problem: Problem, wanted: Wanted) -> Children:

@@ -21,7 +21,7 @@ def test_a_coarse_mesh_tears_as_a_banded_one_and_only_through_fine_cells(tall_st
     for _ in solver.steps():
         damage, mesh = solver.fields().damage, solver.problem.mesh
         worst = damage.x.array[damage.function_space.dofmap.list].max(axis=1)
-        assert cell_sizes(mesh).mean[worst > 0.5].max() <= 1.1 * 0.05
+        assert cell_sizes(mesh).mean[worst > 0.5].max() <= 0.05
         cells.append(len(worst))
     progress = solver.state.progress
     assert solver.separated and cells[-1] > cells[0] and progress.refinements

@@ -1,0 +1,73 @@
+"""The cases in cases/, torn by this checkout and by an earlier release from the repository's history.
+
+It reaches into the solver for its counts, under the names of either.
+"""
+
+import cProfile
+import io
+import pstats
+import resource
+import subprocess
+import tarfile
+import time
+from collections import Counter
+from dataclasses import replace
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from common import ROOT
+
+RELEASE = "cf33bc4"
+_PARTS = {
+    "linear solves": ("linear.py",),
+    "assembly": ("assembly.py", "assemble.py", "petsc.py", "elements.py", "jit.py"),
+    "law": ("law.py", "volumetric.py", "function.py"),
+    "damage": ("relaxation.py", "variational.py"),
+}
+
+
+def unpack_release() -> Path:
+    """The folder that holds the release's package."""
+    folder = ROOT / "results" / f"release_{RELEASE}"
+    if not folder.exists():
+        archive = subprocess.run(
+            ["git", "archive", RELEASE, "fe_chaindamage"], cwd=ROOT, check=True, capture_output=True
+        )
+        with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+            files.extractall(folder, filter="data")
+    return folder
+
+
+def tear(case: str, linear_solver: str = "auto") -> dict[str, Any]:
+    """Compilation is left out. On one rank, seconds are the process's own, so other load counts less."""
+    import fe_chaindamage
+    from fe_chaindamage import fem, studies
+
+    loaded = studies.load_case(ROOT / "benchmarks" / "cases" / f"{case}.toml")
+    comm, settings = loaded.problem.mesh.comm, replace(loaded.settings, linear_solver=linear_solver)
+    solver = fem.Solver(loaded.problem, settings)
+    steps, profile = list(islice(solver.steps(), 1)), cProfile.Profile()
+    system = getattr(solver, "system", None)
+    alternation = system.alternation if system else solver._alternation
+    linear = system.equilibrium.linear if system else solver._equilibrium.linear
+    clock, counts = time.process_time if comm.size == 1 else time.perf_counter, [(0, 0)]
+    start = clock()
+    with profile:
+        for step in solver.steps():
+            steps.append(step)
+            counts.append((linear.iterations, getattr(linear, "solves", 0)))
+    seconds, by_file = clock() - start, Counter[str]()
+    for (file, _, _), (_, _, own, _, _) in pstats.Stats(profile).stats.items():
+        by_file[Path(file).name] += own
+    return {
+        "package": fe_chaindamage.__file__,
+        "seconds": seconds,
+        "passes": alternation.passes,
+        "peak": max(step.force for step in steps),
+        "dissipated": steps[-1].dissipated_energy,
+        "separated": solver.separated,
+        "megabytes": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024,
+        "profile": {part: sum(by_file[f] for f in files) / by_file.total() for part, files in _PARTS.items()},
+        "iterations": [(b[0] - a[0]) / max(b[1] - a[1], 1) for a, b in zip(counts, counts[1:], strict=False)],
+    }
