@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 import fe_chaindamage as fc
+from fe_chaindamage.studies.views import read_frame, read_record
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -33,7 +34,7 @@ def follow(page, folder):
     printed = ""
     for language, code in blocks(page):
         if language == "toml":
-            (folder / "tear.toml").write_text(code)
+            (folder / "notched.toml").write_text(code)
         elif not code.startswith("make "):
             printed += execute(
                 [sys.executable, "-c", code] if language == "python" else ["sh", "-ec", code], folder
@@ -48,10 +49,12 @@ def test_the_readme_runs(tmp_path):
     assert json.loads((tmp_path / "results/case/summary.json").read_text())["status"] == "separated"
 
 
-def test_the_tutorial_leads_from_data_to_the_toughness_that_it_put_in(tmp_path):
-    printed = follow("docs/tutorial.md", tmp_path)
-    assert float(re.search(r"length = (\S+) mm", printed)[1]) == pytest.approx(1, rel=0.1)
-    assert 75 < float(re.search(r"N; (\S+) N/mm", printed)[1]) < 1.5 * 75
+def test_the_tutorial_predicts_the_measured_peak_of_another_notch(tmp_path):
+    assert float(
+        re.search(r'toughness = "(\S+) N/mm"', follow("docs/tutorial.md", tmp_path))[1]
+    ) == pytest.approx(0.58, rel=0.05)
+    summary = json.loads((tmp_path / "results/longer/summary.json").read_text())
+    assert summary["status"] == "separated" and summary["peak_force"] == pytest.approx(7.11, rel=0.05)
 
 
 def test_the_calibration_example_fits_the_tutorial_s_data(tmp_path, monkeypatch):
@@ -59,7 +62,7 @@ def test_the_calibration_example_fits_the_tutorial_s_data(tmp_path, monkeypatch)
     names = {}
     for page in ("docs/tutorial.md", "docs/calibration.md"):
         exec(next(code for language, code in blocks(page) if language == "python"), names)
-    assert names["result"].rms == pytest.approx(0.02, rel=0.2)  # the noise
+    assert names["result"].rms == pytest.approx(0.002, rel=0.2)  # the noise
 
 
 @pytest.mark.parametrize("page", ["docs/python.md", "docs/coupling.md"])
@@ -99,8 +102,43 @@ def test_the_strip_demo_tears_and_draws(mpirun, tmp_path):
     assert all((tmp_path / name).stat().st_size for name in ("result.png", "result.gif", "fields.pvd"))
 
 
+def test_the_strip_demo_warns_of_an_intact_slit(mpirun, tmp_path):
+    done = mpirun(
+        1,
+        "demos/notched_strip.py",
+        "--tip",
+        "slit",
+        "--length",
+        "0.1",
+        "--mesh-size",
+        "0.05",
+        "--output",
+        tmp_path,
+    )
+    assert done.returncode == 0 and done.stderr.count('initial_crack = "notch"') == 1, done.stderr
+
+
+def test_the_crack_of_the_holes_demo_ends_in_the_large_hole(mpirun, tmp_path):
+    done = mpirun(2, "demos/holes.py", "--output", tmp_path)
+    assert done.returncode == 0, done.stderr
+    frame = read_frame(read_record(tmp_path).frames[-1][1])
+    broken = frame.reference[frame.damage > 0.99][:, :2]
+    assert np.hypot(*(broken - [20, 23]).T).min() < 4 and broken[:, 1].max() > 19 and broken[:, 0].max() < 21
+
+
 def test_a_strip_that_tears_along_its_grip_says_so(mpirun, tmp_path):
-    done = mpirun(2, "demos/notched_strip.py", "--length", "0.2", "--mesh-size", "0.1", "--output", tmp_path)
+    done = mpirun(
+        2,
+        "demos/notched_strip.py",
+        "--length",
+        "0.2",
+        "--mesh-size",
+        "0.1",
+        "--tip",
+        "slit",
+        "--output",
+        tmp_path,
+    )
     assert done.returncode == 0 and done.stderr.count("broke along the clamped boundary") == 1, done.stderr
 
 

@@ -53,6 +53,9 @@ class PathControl:
             accepted, pace = self.history.judge(progress, target, outcome)
             return accepted, replace(pace, bite=max(pace.bite - accepted, 0))
         error = _error(progress, outcome) if self.history.adaptive else 0.0
+        enters = new.time != target.time and not progress.on_branch and self.history.adaptive
+        if enters and abs(new.force) >= _NEAR_PEAK * progress.peak_force:  # the peak may lie within this step
+            error = max(error, (target.dissipation_share or 0) / _SHARE_NEAR_PEAK)
         if error > 1 and pace.bite < _FINE_BITE:
             taken = round(
                 math.log2(outcome.most_dissipation / max(dissipated, outcome.most_dissipation / 64))

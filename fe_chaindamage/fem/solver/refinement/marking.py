@@ -12,6 +12,7 @@ from fe_chaindamage.fem.model.entities import membership
 from fe_chaindamage.fem.model.law import severance
 from fe_chaindamage.fem.model.problem import Problem
 from fe_chaindamage.fem.model.sizes import cell_corners
+from fe_chaindamage.fem.model.slits import Faces
 from fe_chaindamage.fem.solver.refinement.splitting import Wanted, effective_sizes
 from fe_chaindamage.fem.solver.system import System
 
@@ -22,10 +23,11 @@ _NEEDED = 1.25  # around a front, cells must be fine
 _MADE = 2.25  # and they are made so this far around it,
 _AHEAD = np.arange(5.0)  # and around these points on its way
 _AROUND_CUTS = 2.0
+_TIP_SIZE = 0.25  # of the target size, at the tip of a plane slit, as in the built-in specimens
 _GRADING = 0.3  # growth of the size per unit of distance beyond that
 # A cell at a notch stores about half its energy release rate over its size, however coarse it is. So this
 # limit on W h / (w(1) length) refines a notch before its crack starts. Refinement aims at half of it.
-_ENERGY_LIMIT = 0.5
+_ENERGY_LIMIT = 0.25
 _NEAR_BREAK = 0.6  # W / w(1) from which a cell of any size is refined
 
 
@@ -46,6 +48,8 @@ def around_cuts(problem: Problem) -> Wanted:
             vertices = np.array(basix.topology(mesh.basix_cell())[part.dim])[entities]
             samples += [_points_on(simplex, length / 2) for simplex in corners[cells[:, None], vertices]]
     tree = KDTree(np.concatenate(mesh.comm.allgather(np.concatenate(samples))))
+    slits = [part for part in problem.initial_crack if part.dim == d - 1 == 1]
+    tips = KDTree(np.concatenate([samples[0], *(Faces(mesh, part).tips()[0] for part in slits)]))
 
     def wanted(corners: Array, ancestors: Indices) -> Array:
         centres, radii = _balls(corners)
@@ -56,7 +60,8 @@ def around_cuts(problem: Problem) -> Wanted:
             distance = np.minimum(
                 distance, np.linalg.norm(centres[:, :2] - start - np.outer(along, way), axis=1)
             )
-        return size + _GRADING * np.maximum(distance - radii - _AROUND_CUTS * length, 0)
+        at_tips = _TIP_SIZE * size + _GRADING * np.maximum(tips.query(centres)[0] - radii, 0)
+        return np.minimum(size + _GRADING * np.maximum(distance - radii - _AROUND_CUTS * length, 0), at_tips)
 
     return wanted
 
