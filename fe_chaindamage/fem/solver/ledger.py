@@ -27,7 +27,7 @@ class Ledger:
 
     def commit(self) -> None:
         self._w, self._applied = self._body.w.x.array.copy(), self._equilibrium.applied
-        self._crack_area = self.crack_area()
+        self._crack_area, self.stored = self.crack_area(), self._body.stored_energy()
         for damage in self._fields:
             damage.commit()
         for region in self._body.regions:
@@ -50,7 +50,7 @@ class Ledger:
             boundary.time,
             *boundary.main.read(residual),
             damage_max=min(body.largest(np.concatenate(damage)), 1.0),
-            stored_energy=body.stored_energy(),
+            stored_energy=old.stored_energy + body.stored_energy() - self.stored,
             dissipated_energy=old.dissipated_energy + dissipated,
             external_work=old.external_work + body.dot(self._applied + self._equilibrium.applied, motion) / 2,
             jump_energy=old.jump_energy,

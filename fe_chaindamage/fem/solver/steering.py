@@ -10,6 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from fe_chaindamage._arrays import Array
+from fe_chaindamage.errors import ConvergenceError
 from fe_chaindamage.fem.solver.damage import VariationalDamage
 from fe_chaindamage.fem.solver.equilibrium import Equilibrium
 
@@ -18,6 +19,7 @@ _FIRST_PROBE = 0.02  # likewise, of the first trial in a pass
 _GAIN = 0.7  # a softer tip takes more of the load than the tangent at fixed damage says
 _NUDGE = 1e-6  # of time, for a difference quotient
 _TANGENT_LIFE = 10  # passes
+_MAX_PASSES = 400  # a shorter step then costs less
 _MAX_TRIALS = 8
 _NEAR = 0.3  # of the interval between two trials: so far beyond one, their secant is trusted
 
@@ -31,6 +33,7 @@ class Steering:
         self._equilibrium, self._fields, self.end, self._most = equilibrium, fields, end, most
         self._body, self._boundary = equilibrium.body, equilibrium.boundary
         self._age, self._slope, self.sensitivity = _TANGENT_LIFE, 0.0, 0.0
+        self._passes = 0
 
     @property
     def time(self) -> float:
@@ -47,7 +50,9 @@ class Steering:
         damage, excess = self._trial(psi, tolerance)
         if excess <= 0 and not self.limited:
             return damage, self.end
-        self._age += 1
+        self._age, self._passes = self._age + 1, self._passes + 1
+        if self._passes > _MAX_PASSES:
+            raise ConvergenceError(f"no load was found for the step's dissipation in {_MAX_PASSES} passes")
         if self._age > _TANGENT_LIFE:
             self._linearise(psi)
         if self.sensitivity <= 0:  # no load on this leg could hold the crack back

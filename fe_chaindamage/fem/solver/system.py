@@ -25,6 +25,7 @@ from fe_chaindamage.fem.solver.steering import Steering
 
 _FORCE_DROP = 0.03  # within one step, this marks an instability to be located
 _SMOOTH_GROWTH = 0.02  # of damage in a step; with more, a parabola predicts no better than a line
+_LEAST_ENERGY = 1e-4  # in moduli: it stands in for the stored energy in the first steps
 _HALF_BROKEN = 0.5
 _MOST_INVERTED = 1e-3  # of the volume; the few tiny cells at a singular tip may not stop a run
 
@@ -80,10 +81,7 @@ class System:
         self.may_give_up = target.avoid_drop or target.dissipation_share is not None
         self._predict(state, target, guess)
         if target.dissipation_share is not None:
-            energy = state.progress.largest_energy
-            if not energy:
-                self.alternation.balance(self.settings.tolerance)
-                energy = self.body.stored_energy()
+            energy = max(state.progress.largest_energy, _LEAST_ENERGY * self.equilibrium.energy_scale)
             most = target.dissipation_share * energy
             fields = [field for field in self.fields if isinstance(field, VariationalDamage)]
             steering = Steering(self.equilibrium, fields, target.time, most)

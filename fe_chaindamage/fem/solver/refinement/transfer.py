@@ -49,7 +49,13 @@ def refine(system: System, wanted: Wanted, state: State, iterate: State) -> tupl
     measured = finer.ledger.measure(old, stable=False)
     loads = finer.boundary.external_force()
     work = finer.body.dot(loads, (finer.body.w.x.array - state.unknowns)[: finer.body.owned])
-    new = replace(measured, dissipated_energy=old.dissipated_energy, external_work=old.external_work + work)
+    energy = measured.stored_energy + finer.ledger.stored - system.ledger.stored
+    new = replace(
+        measured,
+        stored_energy=energy,
+        dissipated_energy=old.dissipated_energy,
+        external_work=old.external_work + work,
+    )
     stored = new.stored_energy - old.stored_energy - work
     progress = replace(
         progress,
