@@ -23,7 +23,7 @@ chain = fc.Chain(
     segments=5.765, kuhn_length=0.6e-9, bonds_per_segment=5, max_force=7e-9, dissociation_energy=145
 )
 rubber = fc.EightChain(chain, modulus=0.1792, force_concentration=438.5)  # MPa
-toughness = 0.6  # N/mm
+toughness = 0.5711  # N/mm
 
 directory, figure = studies.fresh_directory(args.output), Figure(figsize=(6, 4), layout="constrained")
 axes = figure.add_subplot(xlabel="displacement (mm)", ylabel="force (N)")

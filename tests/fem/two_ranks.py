@@ -2,6 +2,7 @@
 
 import gc
 from contextlib import suppress
+from itertools import islice
 
 from mpi4py import MPI
 
@@ -68,38 +69,44 @@ def test_the_solver_goes_on_after_a_failed_factorisation(networks, block, kinema
 
 
 def free_communicators():
+    gc.collect()
     taken = []
     with suppress(MPI.Exception):
         while len(taken) < 5000:
             taken.append(MPI.COMM_SELF.Dup())
     for comm in taken:
         comm.Free()
-    return len(taken)
+    return MPI.COMM_WORLD.allreduce(len(taken), op=MPI.MIN)
+
+
+def communicators_taken_by(work):
+    free_communicators()  # running out of them for the first time costs one
+    before = free_communicators()
+    work()
+    return before - free_communicators()
 
 
 def test_kept_fields_have_their_own_values_and_take_no_communicators(networks, block):
     solver = fem.Solver(
         block(networks["eight-chain"], 1, "plane-strain"), fem.Settings(steps=30, adaptive=False)
     )
-    kept, before = [solver.fields()], free_communicators()
-    kept += [solver.fields() for _ in solver.steps()]
-    assert free_communicators() >= before
+    kept = [
+        solver.fields(),
+        *(solver.fields() for _ in islice(solver.steps(), 10)),
+    ]  # the solvers now have theirs
+    assert communicators_taken_by(lambda: kept.extend(solver.fields() for _ in solver.steps())) == 0
     tops = [MPI.COMM_WORLD.allreduce(fields.displacement.x.array.max(), op=MPI.MAX) for fields in kept]
     np.testing.assert_allclose(tops, np.linspace(0, 1, 31), atol=1e-12)
 
 
 def test_a_sweep_leaves_no_communicators_behind(networks, block, solve):
-    left = []
-    for count in range(24):
-        regularization = fem.ImplicitGradient(1.0) if count % 2 else fem.Variational(1.0)
-        solve(
-            block(networks["eight-chain"], 0.1, "plane-strain", regularization=regularization),
-            steps=1,
-            adaptive=False,
-        )
-        gc.collect()
-        left.append(free_communicators())
-    assert left[-1] >= left[3]
+    def sweep():
+        for regularization in 4 * [fem.ImplicitGradient(1.0), fem.Variational(1.0)]:
+            problem = block(networks["eight-chain"], 0.1, "plane-strain", regularization=regularization)
+            solve(problem, steps=1, adaptive=False)
+
+    sweep()
+    assert communicators_taken_by(sweep) <= 0
 
 
 def test_refinement_and_path_following_agree_on_one_and_two_ranks(tall_strip, solve):
