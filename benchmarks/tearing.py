@@ -129,7 +129,7 @@ STUDIES: dict[str, Any] = {
     "core quadrilateral 2": lambda: core(
         ("quadrilateral", 2), "plane-strain", grid="quadrilateral", width=3.5
     ),
-    "core tetrahedron 2": lambda: core(("tetrahedron", 2), "3d", depth=0.04, width=3.0),
+    "core tetrahedron 2": lambda: core(("tetrahedron", 2), "3d", length=0.16, depth=0.064, width=3.0),
     **{
         f"{name}, l/{n}": lambda name=name, n=n: tear(name, n)
         for name in ("paper", "TangoPlus", "long chains", "non-affine")
