@@ -95,7 +95,9 @@ def test_the_command_and_case_files_take_tags(mesh, save, tmp_path, capsys):
 
     def groups(tags):
         (tmp_path / "case.toml").write_text(f'[mesh]\nfile = "mesh.xdmf"\ntags = {tags}\n')
-        return read_geometry(load_toml(tmp_path / "case.toml").table("mesh"), "mm", None)().groups
+        return read_geometry(load_toml(tmp_path / "case.toml").table("mesh"), "mm")(
+            MPI.COMM_WORLD, None
+        ).groups
 
     assert groups('"facets.xdmf"') == groups('["facets.xdmf"]') == ("1", "5", "6", "7", "8")
     with pytest.raises(InputError, match=r"mesh\.tags\[2\]: .*absent\.xdmf not found"):
