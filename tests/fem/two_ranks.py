@@ -2,6 +2,7 @@
 
 import gc
 from contextlib import suppress
+from dataclasses import replace
 from itertools import islice
 
 from mpi4py import MPI
@@ -9,6 +10,7 @@ from mpi4py import MPI
 import numpy as np
 import pytest
 
+import fe_chaindamage as fc
 from fe_chaindamage import ConvergenceError, fem, studies
 
 
@@ -119,3 +121,20 @@ def test_refinement_and_path_following_agree_on_one_and_two_ranks(tall_strip, so
     assert two["dissipated_energy"][-1] == pytest.approx(one["dissipated_energy"][-1], rel=2e-2)
     cells = solver.problem.mesh.topology.index_map(2)
     assert cells.size_local == pytest.approx(cells.size_global / 2, rel=0.1)
+
+
+@pytest.mark.parametrize("exponent", [None, 1.5], ids=["entangled eight-chain", "non-affine"])
+def test_the_entangled_laws_tear_alike_on_one_and_two_ranks(tall_strip, rubber, solve, exponent):
+    keywords = {"force_concentration": 440, "entanglement": 0.3}
+    if exponent is None:
+        material = fc.EightChain(rubber.chain, **keywords)
+    else:
+        material = fc.NonAffineMicroSphere(rubber.chain, exponent=exponent, **keywords)
+    (_, one), (solver, two) = (
+        solve(replace(tall_strip(comm=comm), material=material), steps=10)
+        for comm in (MPI.COMM_SELF, MPI.COMM_WORLD)
+    )
+    assert solver.separated and two["force"].max() == pytest.approx(one["force"].max(), rel=1e-3)
+    # A jump on cells this coarse may take either of two rows, so only the states before it are unique.
+    peak = one["force"].argmax()
+    assert two["dissipated_energy"][peak] == pytest.approx(one["dissipated_energy"][peak], rel=1e-2)
