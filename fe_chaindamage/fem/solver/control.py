@@ -12,6 +12,7 @@ from fe_chaindamage.fem.solver.state import Pace, Progress, Step
 _FINE_LEVEL = 7  # for stable steps, and for instabilities near the highest force so far
 _SAW_TOOTH_LEVEL = 2  # for instabilities far below it, which would otherwise be located one by one
 _DEEPEST_LEVEL = 12  # for steps that do not converge
+FORCE_DROP = 0.03  # within one step, this marks an instability to be located
 _NEAR_PEAK = 0.9  # of the highest force so far
 _ROUND_OFF = 1e-9
 
@@ -85,7 +86,8 @@ class HistoryControl:
 
     def _after(self, progress: Progress, accepted: Candidate) -> Pace:
         pace, new = progress.control, accepted.step
-        if pace.barrier is not None and new.time < pace.barrier - _ROUND_OFF / pace.steps:
+        found = abs(new.force) < (1 - FORCE_DROP) * abs(progress.step.force)  # the drop that it warned of
+        if pace.barrier is not None and new.time < pace.barrier - _ROUND_OFF / pace.steps and not found:
             return replace(pace, level=pace.level + _may_refine(pace, _near_peak(progress, new)))  # bisect
         # The relative error goes with the square of the step. After a jump it says nothing.
         jumped = new.jump_energy != progress.step.jump_energy

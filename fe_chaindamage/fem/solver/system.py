@@ -16,14 +16,13 @@ from fe_chaindamage.fem.model.problem import Problem, Settings
 from fe_chaindamage.fem.solver import lifetime
 from fe_chaindamage.fem.solver.alternation import Alternation
 from fe_chaindamage.fem.solver.coarseness import Coarseness
-from fe_chaindamage.fem.solver.control import Candidate, ForceDropped, Target
+from fe_chaindamage.fem.solver.control import FORCE_DROP, Candidate, ForceDropped, Target
 from fe_chaindamage.fem.solver.damage import VariationalDamage, damage_field
 from fe_chaindamage.fem.solver.equilibrium import Equilibrium
 from fe_chaindamage.fem.solver.ledger import SEPARATED_FORCE, Ledger
 from fe_chaindamage.fem.solver.state import Pace, Progress, State, Step
 from fe_chaindamage.fem.solver.steering import Steering
 
-_FORCE_DROP = 0.03  # within one step, this marks an instability to be located
 _SMOOTH_GROWTH = 0.02  # of damage in a step; with more, a parabola predicts no better than a line
 _LEAST_ENERGY = 1e-4  # in moduli: it stands in for the stored energy in the first steps
 _HALF_BROKEN = 0.5
@@ -175,7 +174,7 @@ class System:
         main = self.boundary.main
         displacement, force = map(abs, main.read(self.equilibrium.residual))
         if main.prescribes_displacement:
-            dropped = displacement >= abs(old.displacement) and force < (1 - _FORCE_DROP) * abs(old.force)
+            dropped = displacement >= abs(old.displacement) and force < (1 - FORCE_DROP) * abs(old.force)
             if avoid_drop and dropped and self.ledger.is_damaging():
                 raise ForceDropped
         else:
