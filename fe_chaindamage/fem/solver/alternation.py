@@ -20,7 +20,6 @@ _FAST_CONVERGENCE = 0.05  # after a step that cuts the error this much, the matr
 _PASSING_SHARE = 0.1  # of the last change: the tolerance of a damage solve on the way
 _CLOSING_SHARE = 1e-3  # of the damage tolerance: that of the last solve, which makes a uniform field exact
 _FIRST_PASS_ERROR = 1e-2  # a prediction must be this near to equilibrium before it may drive damage
-_PASSING_NEWTON_TOLERANCE = 0.1  # of a step on the way, whose damage the next pass changes anyway
 _MARGIN = 0.2  # of the tolerance: where the last Newton step aims
 _WORTH_A_PATCH = 1e-3  # a smaller change of damage is left to the mixing
 _NEW_GROUND = 0.3  # a change of damage on a patch, which marks a crack that runs
@@ -34,6 +33,7 @@ class Alternation:
         self._body = equilibrium.body
         self.passes = 0
         self._patches = [Patches(f, equilibrium) for f in fields if isinstance(f, VariationalDamage)]
+        self.descends = bool(self._patches)  # whether every pass lowers one energy
 
     @property
     def local_passes(self) -> int:
@@ -59,7 +59,7 @@ class Alternation:
         # An iterate is the damage and then the time, which only `steering` moves.
         sites = [np.repeat(f.volumes > 0, f.values.shape[1]) for f in self._fields]
         owned = np.concatenate([*sites, [False]])  # the time follows the damage's mixing
-        accelerator = Accelerator(comm, owned, descends=bool(self._patches))
+        accelerator = Accelerator(comm, owned, descends=self.descends)
         error, change = self.balance(_FIRST_PASS_ERROR), _FIRST_PASS_ERROR
         for count in range(settings.max_passes):
             self.passes += 1
@@ -94,7 +94,7 @@ class Alternation:
             error = equilibrium.assess()
             watch()
             if error > settings.tolerance:
-                equilibrium.take_a_full_step(_PASSING_NEWTON_TOLERANCE, limit)
+                equilibrium.take_a_full_step(LINEAR_TOLERANCE, limit)
         raise ConvergenceError(f"damage still changed by {change:.1e} after {settings.max_passes} passes")
 
     def _move_to(self, iterate: Array, steering: Steering | None) -> None:
@@ -119,6 +119,6 @@ class Alternation:
             if error <= tolerance:
                 return error
             # Solve as finely as Newton's method can use, and no more finely than it needs.
-            digits = min(max(min(LINEAR_TOLERANCE, 10 * error), _MARGIN * tolerance / error), _MARGIN)
+            digits = min(max(10 * error, _MARGIN * tolerance / error), LINEAR_TOLERANCE)
             self._equilibrium.improve(digits, keep_matrix=error < _FAST_CONVERGENCE * previous)
         raise ConvergenceError(f"the residual was still {error:.1e} after {limit} Newton steps")

@@ -19,7 +19,7 @@ _ROUND_OFF = 1e-9
 
 @dataclass(frozen=True)
 class Target:
-    """The step to try. With `avoid_drop` it is given up as soon as the force drops.
+    """The step to try. With `avoid_drop` it is given up as soon as a jump shows.
 
     With a `dissipation_share` of the largest stored energy, it ends before `time` if it has dissipated that.
     """
@@ -86,11 +86,11 @@ class HistoryControl:
 
     def _after(self, progress: Progress, accepted: Candidate) -> Pace:
         pace, new = progress.control, accepted.step
-        found = abs(new.force) < (1 - FORCE_DROP) * abs(progress.step.force)  # the drop that it warned of
+        jumped = new.jump_energy != progress.step.jump_energy
+        found = jumped or abs(new.force) < (1 - FORCE_DROP) * abs(progress.step.force)  # what it warned of
         if pace.barrier is not None and new.time < pace.barrier - _ROUND_OFF / pace.steps and not found:
             return replace(pace, level=pace.level + _may_refine(pace, _near_peak(progress, new)))  # bisect
         # The relative error goes with the square of the step. After a jump it says nothing.
-        jumped = new.jump_energy != progress.step.jump_energy
         easy = not self.adaptive or jumped or accepted.imbalance < BALANCE_TOLERANCE / 4
         return replace(pace, level=max(pace.level - easy, 0), barrier=None)
 

@@ -13,14 +13,13 @@ from fe_chaindamage.fem.model.problem import Settings
 from fe_chaindamage.fem.solver.assembly import Assembler
 from fe_chaindamage.fem.solver.linear import (
     LinearSolver,
-    ReusingSolver,
     direct_options,
-    factorization_price,
     small_cholesky_options,
     users_options,
 )
 from fe_chaindamage.fem.solver.multigrid import multigrid_solver
 from fe_chaindamage.fem.solver.newton import Newton
+from fe_chaindamage.fem.solver.reuse import ReusingSolver, factorization_price
 
 _ITERATIVE_ABOVE = 300_000  # unknowns in 3D; the factors then take several gigabytes
 _SMALL_BELOW = 30_000  # unknowns in 2D

@@ -16,6 +16,8 @@ _NEGLIGIBLE_WORK = 1e-2  # a step that does less than this share of the work so 
 _NEGLIGIBLE_STRAIN_ENERGY = 1e-6  # likewise, in moduli, for the first steps
 _JUMP_LOSS = 0.1  # of its dissipation; a step that loses more is a jump even if its passes contracted
 _DAMAGING = 1e-3  # growth of damage in one step that is more than solver tolerance
+_JUMP_GROWTH = 0.1  # of damage; a loss that comes with less is the error of the trapezoidal rule
+_SURE_LOSS = 4 * BALANCE_TOLERANCE  # the margin is for the reactions of an unconverged pass
 _SEVERED = 0.05  # the share of its chains that a broken point has left in its weakest direction
 
 
@@ -64,15 +66,26 @@ class Ledger:
 
     def audit(self, old: Step, new: Step, stable: bool) -> tuple[float, Step]:
         """The step's relative energy imbalance, and the step with any jump booked."""
-        work = new.external_work - old.external_work
-        dissipated = new.dissipated_energy - old.dissipated_energy
-        lost = work - dissipated - (new.stored_energy - old.stored_energy)
-        floor = _NEGLIGIBLE_STRAIN_ENERGY * self._body.volume * self._body.regions[0].law.modulus
-        scale = max(abs(work), dissipated, _NEGLIGIBLE_WORK * abs(new.external_work), floor)
-        unstable = not stable or lost > _JUMP_LOSS * dissipated
+        lost, scale = self._loss(old, new)
+        unstable = not stable or lost > _JUMP_LOSS * (new.dissipated_energy - old.dissipated_energy)
         if unstable and lost > 2 * BALANCE_TOLERANCE * scale and self.is_damaging():
             new = replace(new, jump_energy=old.jump_energy + lost)
         return abs(lost) / scale, new
+
+    def is_jumping(self, old: Step) -> bool:
+        """Whether passes that only lower the energy have already shed too much of it for a step to stand."""
+        if self.growth() < _JUMP_GROWTH:
+            return False
+        lost, scale = self._loss(old, self.measure(old, stable=False))
+        return lost > _SURE_LOSS * scale
+
+    def _loss(self, old: Step, new: Step) -> tuple[float, float]:
+        """The work that is neither stored nor dissipated, and the energy that it is judged by."""
+        work = new.external_work - old.external_work
+        dissipated = new.dissipated_energy - old.dissipated_energy
+        floor = _NEGLIGIBLE_STRAIN_ENERGY * self._body.volume * self._body.regions[0].law.modulus
+        scale = max(abs(work), dissipated, _NEGLIGIBLE_WORK * abs(new.external_work), floor)
+        return work - dissipated - (new.stored_energy - old.stored_energy), scale
 
     def growth(self) -> float:
         """The largest growth of damage."""

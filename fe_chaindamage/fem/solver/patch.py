@@ -19,13 +19,9 @@ from fe_chaindamage.fem.model.elements import Stiffness
 from fe_chaindamage.fem.solver.acceleration import Accelerator
 from fe_chaindamage.fem.solver.damage.variational import VariationalDamage
 from fe_chaindamage.fem.solver.equilibrium import Equilibrium
-from fe_chaindamage.fem.solver.linear import (
-    ReusingSolver,
-    direct_options,
-    factorization_price,
-    small_cholesky_options,
-)
+from fe_chaindamage.fem.solver.linear import direct_options, small_cholesky_options
 from fe_chaindamage.fem.solver.newton import Newton
+from fe_chaindamage.fem.solver.reuse import ReusingSolver, factorization_price
 
 _SHARE = 0.1  # of the body's cells
 _MOST_CELLS = 2500  # a larger patch lets the tip go little further
@@ -93,6 +89,10 @@ class Patches:
             self._patch.linear.destroy()
         localised = len(rings) > 3
         self._patch = _Patch(self._around, cells) if localised else None
+        equilibrium = self._around.equilibrium
+        if not equilibrium.boundary.follower_stiffness:  # which is not symmetric
+            rows = self._patch.free_dofs if self._patch else cells[:0]
+            equilibrium.linear.focus_on(rows, _options(equilibrium.body.dimension))
         self._core = rings[len(rings) // 3] & localised
 
 
@@ -103,6 +103,7 @@ class _Patch(Newton):
         self._field, equilibrium = around.field, around.equilibrium
         region, self._w = self._field.region, equilibrium.body.w.x.array
         self._dofs, dofs, self._free = _renumber(region.cells.dofs[cells], around.dof_valence)
+        self.free_dofs = self._dofs[: self._free]
         self._vertices, corners, free = _renumber(self._field.cell_sites[cells], around.vertex_valence)
         self._elements = region.take(cells, dofs)
         self._relaxation = self._field.relaxation.take(self._vertices, free)
@@ -124,9 +125,8 @@ class _Patch(Newton):
         )
         self._matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
         self._matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
-        options = direct_options(True) if region.basis.dimension == 3 else small_cholesky_options(1)
         price = factorization_price(n, region.basis.dimension, mumps=region.basis.dimension == 3)
-        self.linear = ReusingSolver(self._matrix, options, price, definite=not self.mixed)
+        self.linear = ReusingSolver(self._matrix, _options(region.basis.dimension), price, definite=not self.mixed)
 
     def advance(self, damage: Array, change: float) -> int:
         """Passes until the patch has settled. Returns their number. If they fail, nothing changes."""
@@ -176,6 +176,11 @@ class _Patch(Newton):
         force = np.zeros_like(self.x)
         self._elements.add_force(force)
         return force
+
+
+def _options(dimension: int) -> dict[str, object]:
+    """The fastest factors for a patch."""
+    return direct_options(True) if dimension == 3 else small_cholesky_options(1)
 
 
 def _renumber(of_cells: Indices, valence: Array) -> tuple[Indices, Indices, int]:

@@ -92,6 +92,8 @@ class System:
         def watch() -> None:
             on_pass()
             check_for_collapse(target.avoid_drop)
+            if target.avoid_drop and self.alternation.descends and self.ledger.is_jumping(old):
+                raise ForceDropped
 
         stable = self.alternation.solve(watch, steering) or steering is not None
         check_for_collapse(avoid_drop=False)
