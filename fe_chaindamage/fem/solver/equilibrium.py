@@ -98,8 +98,6 @@ class Equilibrium(Newton):
         self._assembler.assemble(convex)
 
     def direction(self, convex: bool, keep_matrix: bool, tolerance: float) -> Array:
-        if convex:
-            self.linear.discard_factors()
         if not keep_matrix:
             self.assemble(convex)
         return self._solve(-self.residual, tolerance)

@@ -6,10 +6,13 @@ import numpy as np
 
 from fe_chaindamage._arrays import Array
 from fe_chaindamage.errors import ConvergenceError
+from fe_chaindamage.fem.solver.linear import LinearSolver
 
 _ARMIJO = 1e-4
 _ENERGY_ROUND_OFF = 1e-11
 _SHORTEST_STEP = 1e-6
+_CUT_SHORT = 0.6
+_LONGEST_CONVEX_RUN = 4
 _FULL_STEP = 0.2  # a shorter one ends far from equilibrium, where the chain energy would be a poor guide
 
 
@@ -22,6 +25,8 @@ class Newton(ABC):
     energy_scale: float  # modulus times volume
     energy: float  # the internal Lagrangian, as last assessed
     residual: Array
+    linear: LinearSolver
+    _convex_run = _convex_left = 0  # steps with the convex matrix: in the last run, and still to come
 
     @abstractmethod
     def assess(self) -> float:
@@ -47,12 +52,22 @@ class Newton(ABC):
         return 0.0
 
     def improve(self, tolerance: float, keep_matrix: bool = False) -> float:
-        """One Newton step. Returns the share of it that the line search took."""
+        """One Newton step. Returns the share of it that the line search took.
+
+        Broken cells and retracting flaps have soft modes, along which the true matrix overshoots. After a
+        step that was cut short, the next few take the convex matrix, and more of them if that recurs.
+        """
+        convex, self._convex_left = self._convex_left > 0, max(self._convex_left - 1, 0)
         try:
-            return self._search(self.direction(False, keep_matrix, tolerance))
+            share = self._search(self.direction(convex, keep_matrix and not convex, tolerance))
         except ConvergenceError:
             self.assess()
+            self.linear.discard_factors()
             return self._search(self.direction(True, False, tolerance))
+        if not convex:
+            self._convex_run = min(2 * self._convex_run or 1, _LONGEST_CONVEX_RUN) if share < _CUT_SHORT else 0
+            self._convex_left = self._convex_run
+        return share
 
     def take_a_full_step(self, tolerance: float, limit: int) -> None:
         """Newton steps, until the line search leaves one nearly whole."""

@@ -161,8 +161,6 @@ class _Patch(Newton):
     def direction(self, convex: bool, keep_matrix: bool, tolerance: float) -> Array:
         self._stiffness.assemble(convex, self._units)
         self._matrix.setValuesCOO(self._stiffness.matrix.data)
-        if convex:
-            self.linear.discard_factors()
         step, free = np.zeros_like(self.x), slice(self._free)
         step[free] = self.linear.solve(-(self.residual * self._units)[free], tolerance)
         return step * self._units
