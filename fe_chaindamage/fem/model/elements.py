@@ -44,7 +44,7 @@ class Elements:
         self.volumetric = Volumetric(law, constraint, per_cell) if constraint else None
         mixed = self.volumetric
         J, p, weights = (
-            (mixed.J, mixed.p, mixed.weights) if mixed else (self.volumes * 0, np.empty(0), np.empty((0, 3)))
+            (mixed.J, mixed.p, mixed.weights) if mixed else (self.volumes * 0, np.empty(0), np.empty((3, 0)))
         )
         inverse = cells.inverse.reshape(-1, slots, slots)
         self._points = kernels.Points(inverse, self.volumes, law.F, J, p, weights, law.stress, law.tangent)
@@ -66,6 +66,8 @@ class Elements:
         if chains:
             slots = w[self._motion] @ self.basis.slots.T
             kernels.deform(self._sizes, slots.reshape(self._shape), self._points)
+            if self.volumetric:
+                self.volumetric.deform()
         if self.volumetric:
             self.volumetric.p[:] = (w[self._pressures] @ self.basis.pressure.T).ravel()
 
@@ -114,7 +116,7 @@ class Elements:
             u, p = units[self.cells.dofs[0, [0, -1]]]
             of_uu, of_up, of_pp = of_uu * u * u, of_up * u * p, of_pp * p * p
         softness = (
-            -self.volumes * (self.volumetric.weights[:, 1] + _PIVOT / self.law.modulus)
+            -self.volumes * (self.volumetric.weights[1] + _PIVOT / self.law.modulus)
             if self.volumetric
             else self.volumes
         )

@@ -30,14 +30,14 @@ class Sizes(NamedTuple):
 
 
 class Points(NamedTuple):
-    """One row per point. In plane stress `pressure` and `constraint` are empty."""
+    """One row per point, but for `constraint`. In plane stress `pressure` and `constraint` are empty."""
 
     inverse: Array  # (slots, slots) takes slots to derivatives in space, and the value to u / r
     volumes: Array
     F: Array
     J: Array
     pressure: Array
-    constraint: Array  # mu, c and g
+    constraint: Array  # (3, points) mu, c and g
     stress: Array  # of the chains
     tangent: Array  # of the chains; its upper triangle
 
@@ -65,7 +65,7 @@ def _multiplier(points: Points, n: int) -> float:
         return -points.stress[n, 4] * points.F[n, 4]
     above = max(points.J[n], PARABOLA_BELOW)
     slope = (1 - (points.J[n] - above) / PARABOLA_BELOW) / above
-    return points.constraint[n, 2] * points.pressure[n] - points.constraint[n, 0] * slope
+    return points.constraint[2, n] * points.pressure[n] - points.constraint[0, n] * slope
 
 
 @kernel
@@ -126,7 +126,7 @@ def pull_back_stress(sizes: Sizes, points: Points, stress: Array, out: Array) ->
 @inlined
 def _total_tangent(points: Points, n: int, d: int, convex: bool, cof: Array, A: Array) -> None:
     m, F, mixed = 9 if d == 3 else 5, points.F, len(points.pressure) > 0
-    bulk = points.constraint[n, 0] / max(points.J[n], PARABOLA_BELOW) ** 2 if mixed else 0.0
+    bulk = points.constraint[0, n] / max(points.J[n], PARABOLA_BELOW) ** 2 if mixed else 0.0
     k = 0
     for a in range(m):
         for b in range(a, m):
@@ -188,7 +188,7 @@ def pull_back_tangent(sizes: Sizes, points: Points, first: int, convex: bool, uu
                         value = 0.0
                         for J in range(S):
                             value += K[n, s, J] * cof[_entry(i, J, d)]
-                        up[cell, i, q, s] = volume * points.constraint[n, 2] * value
+                        up[cell, i, q, s] = volume * points.constraint[2, n] * value
 
 
 @kernel

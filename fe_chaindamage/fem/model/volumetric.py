@@ -32,24 +32,29 @@ class Constraint(NamedTuple):
 
 
 class Volumetric:
-    """The term at the points of some cells. The owner keeps `p` and `J` current."""
+    """The term at the points of some cells. The owner keeps `p` and `J` current, and calls `deform`."""
 
     def __init__(self, law: PointLaw, constraint: Constraint, per_cell: int) -> None:
         self._law, (self._intact_compliance, self._onset), self._per_cell = law, constraint, per_cell
         count = len(law.energy)
-        self.p, self.J, self.weights = np.zeros(count), np.ones(count), np.zeros((count, 3))  # mu, c, g
+        self.p, self.J, self.weights = np.zeros(count), np.ones(count), np.zeros((3, count))  # mu, c, g
+        self._logarithm = np.zeros(count)
         # The energy density at rupture sets the scale: it is of the order of the peak nominal stress.
         self._stiffness = law.modulus * float(law.dissipation.full @ law.tabulated.families.weights)
         self._committed = np.zeros((5, count))
+
+    def deform(self) -> None:
+        """Take in a new J."""
+        self._logarithm = _logarithm(self.J)
 
     def set_damage(self, damage: Array) -> None:
         law = self._law
         D = np.minimum(damage @ law.tabulated.families.weights, 1.0)
         opening = np.clip((D - self._onset) / (_OPEN_AT * (1 - self._onset)), 0, 1)
         g = (1 - opening) ** 2
-        self.weights[:, 0] = g * law.modulus * ((1 - damage) @ law.tabulated.rest_stress)
-        self.weights[:, 1] = self._intact_compliance + opening**2 / self._stiffness
-        self.weights[:, 2] = g
+        self.weights[0] = g * law.modulus * ((1 - damage) @ law.tabulated.rest_stress)
+        self.weights[1] = self._intact_compliance + opening**2 / self._stiffness
+        self.weights[2] = g
 
     def violation(self) -> Array:
         """The term's derivative in p."""
@@ -59,11 +64,11 @@ class Volumetric:
     def lagrangian(self) -> Array:
         """The term at each point."""
         p, J, mu, c, g = self._current()
-        return g * p * (J - 1) - c * p**2 / 2 - mu * _logarithm(J)
+        return p * (g * (J - 1) - c * p / 2) - mu * self._logarithm
 
     def stored(self) -> Array:
         p, J, mu, c, g = self._current()
-        return c * p**2 / 2 - mu * _logarithm(J)
+        return c * p**2 / 2 - mu * self._logarithm
 
     def released(self) -> Array:
         """The energy that the term has lost to damage since `commit`, by the trapezoidal rule."""
@@ -84,10 +89,12 @@ class Volumetric:
         self._committed[:] = self._current()
 
     def _current(self) -> tuple[Array, ...]:
-        return (self.p, self.J, *self.weights.T)
+        return (self.p, self.J, *self.weights)
 
 
 def _logarithm(J: Array) -> Array:
+    if J.min(initial=1) >= PARABOLA_BELOW:
+        return np.log(J)
     above = np.maximum(J, PARABOLA_BELOW)
     below = (J - above) / PARABOLA_BELOW
     return np.log(above) + below - below**2 / 2

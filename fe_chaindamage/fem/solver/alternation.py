@@ -22,6 +22,7 @@ _CLOSING_SHARE = 1e-3  # of the damage tolerance: that of the last solve, which 
 _FIRST_PASS_ERROR = 1e-2  # a prediction must be this near to equilibrium before it may drive damage
 _MARGIN = 0.2  # of the tolerance: where the last Newton step aims
 _WORTH_A_PATCH = 1e-3  # a smaller change of damage is left to the mixing
+_SETTLED_DAMAGE, _SETTLED_ERROR = 3e-2, 1e-2  # below both, the last pass's matrix serves
 _NEW_GROUND = 0.3  # a change of damage on a patch, which marks a crack that runs
 
 
@@ -61,6 +62,7 @@ class Alternation:
         owned = np.concatenate([*sites, [False]])  # the time follows the damage's mixing
         accelerator = Accelerator(comm, owned, descends=self.descends)
         error, change = self.balance(_FIRST_PASS_ERROR), _FIRST_PASS_ERROR
+        drift = np.inf  # of damage, since a pass last assembled the matrix
         for count in range(settings.max_passes):
             self.passes += 1
             current, closing = np.append(self.damage, 0.0), change <= settings.damage_tolerance
@@ -94,7 +96,10 @@ class Alternation:
             error = equilibrium.assess()
             watch()
             if error > settings.tolerance:
-                equilibrium.take_a_full_step(LINEAR_TOLERANCE, limit)
+                drift += self._body.largest((following - current) * owned)
+                settled = drift < _SETTLED_DAMAGE and error < _SETTLED_ERROR
+                equilibrium.take_a_full_step(LINEAR_TOLERANCE, limit, keep_matrix=settled)
+                drift = drift if settled else 0.0
         raise ConvergenceError(f"damage still changed by {change:.1e} after {settings.max_passes} passes")
 
     def _move_to(self, iterate: Array, steering: Steering | None) -> None:

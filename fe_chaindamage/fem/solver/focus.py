@@ -28,6 +28,7 @@ class Focus:
         self._rows: Indices = np.empty(0, dtype=PETSc.IntType)
         self._options: Mapping[str, object] = {}
         self._block: LinearSolver | None = None
+        self._copied = 0  # PETSc's count of changes to the matrix, when the block was taken from it
         me = weakref.proxy(self)  # PETSc may hold the context until a later collective clean-up
         context = SimpleNamespace(apply=lambda pc, r, z: me._apply(r, z))
         self._pc = PETSc.PC().createPython(context, matrix.comm)
@@ -43,7 +44,8 @@ class Focus:
         """For the matrix as it is now. Collective."""
         if not self._matrix.comm.tompi4py().allreduce(len(self._rows)):
             return self._factors
-        if len(self._rows):
+        if len(self._rows) and not (self._block and self._copied == self._matrix.stateGet()):
+            self._copied = self._matrix.stateGet()
             rows = PETSc.IS().createGeneral(self._rows, comm=PETSc.COMM_SELF)
             earlier = self._block.matrix if self._block else None
             block = self._matrix.getDiagonalBlock().createSubMatrix(rows, rows, earlier)

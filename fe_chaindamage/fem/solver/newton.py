@@ -65,14 +65,16 @@ class Newton(ABC):
             self.linear.discard_factors()
             return self._search(self.direction(True, False, tolerance))
         if not convex:
-            self._convex_run = min(2 * self._convex_run or 1, _LONGEST_CONVEX_RUN) if share < _CUT_SHORT else 0
+            self._convex_run = (
+                min(2 * self._convex_run or 1, _LONGEST_CONVEX_RUN) if share < _CUT_SHORT else 0
+            )
             self._convex_left = self._convex_run
         return share
 
-    def take_a_full_step(self, tolerance: float, limit: int) -> None:
-        """Newton steps, until the line search leaves one nearly whole."""
-        for _ in range(limit):
-            if self.improve(tolerance) >= _FULL_STEP:
+    def take_a_full_step(self, tolerance: float, limit: int, keep_matrix: bool = False) -> None:
+        """Newton steps, until the line search leaves one nearly whole. Only the first may keep the matrix."""
+        for count in range(limit):
+            if self.improve(tolerance, keep_matrix and not count) >= _FULL_STEP:
                 return
             self.assess()
         raise ConvergenceError(f"Newton's method stalled for {limit} steps")

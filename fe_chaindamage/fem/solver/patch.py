@@ -126,7 +126,9 @@ class _Patch(Newton):
         self._matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
         self._matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
         price = factorization_price(n, region.basis.dimension, mumps=region.basis.dimension == 3)
-        self.linear = ReusingSolver(self._matrix, _options(region.basis.dimension), price, definite=not self.mixed)
+        self.linear = ReusingSolver(
+            self._matrix, _options(region.basis.dimension), price, definite=not self.mixed
+        )
 
     def advance(self, damage: Array, change: float) -> int:
         """Passes until the patch has settled. Returns their number. If they fail, nothing changes."""

@@ -88,4 +88,6 @@ class ReusingSolver(LinearSolver):
 
 def factorization_price(unknowns: int, dimension: int, mumps: bool) -> int:
     """About how many back-substitutions cost one factorisation, from measured timings."""
-    return max(int(unknowns**0.25 * ((0.8 if dimension == 2 else 1.3) if mumps else 1.9)), 4)
+    if dimension == 3:
+        return max(int(0.35 * unknowns ** (1 / 3)), 4)
+    return max(int((0.8 if mumps else 1.9) * unknowns**0.25), 4)

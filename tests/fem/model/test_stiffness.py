@@ -51,7 +51,7 @@ def test_force_and_stiffness_are_the_derivatives_of_the_energy(networks, block, 
     )
     if region.volumetric:
         weights = QuadratureField(region.points, 3)
-        weights.publish(region.volumetric.weights)
+        weights.publish(region.volumetric.weights.T)
         (mu, c, g), J, p = weights.function, ufl.det(body.F), body.p
         term = (g * p * (J - 1) - c * p**2 / 2 - mu * ufl.ln(J)) * depth * dx
         work += ufl.algorithms.expand_derivatives(ufl.derivative(term, body.w, body.test))

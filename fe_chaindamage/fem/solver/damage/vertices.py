@@ -68,9 +68,8 @@ class Vertices:
         """This rank's share of int |grad f| dV, for f at all local vertices."""
         region, corners = self.region, values[self.of_cells]
         cells, d = np.flatnonzero(np.ptp(corners, axis=1)), region.basis.dimension
-        slopes = np.einsum(
-            "sqn,cn,cqsj->cqj", self._slopes, corners[cells], region.cells.inverse[cells, :, :d, :d]
-        )
+        reference = np.einsum("sqn,cn->cqs", self._slopes, corners[cells], optimize=True)
+        slopes = np.einsum("cqs,cqsj->cqj", reference, region.cells.inverse[cells, :, :d, :d])
         return float((np.linalg.norm(slopes, axis=2) * region.cells.volumes[cells]).sum())
 
     def laplacian(self, tensor: Any = None) -> dolfinx.fem.Form:
