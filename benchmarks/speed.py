@@ -6,6 +6,7 @@ docs/performance.md says what each study measures. "iterative" and "large" run o
 import argparse
 import os
 import sys
+from typing import Any
 
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
     os.environ[variable] = "1"
@@ -40,13 +41,19 @@ def assembly() -> str:
     return table(["mesh", "material", "ms", "over neo-Hookean", "compile, s"], rows)
 
 
+def _tear(case: str, **arguments: Any) -> dict[str, Any]:
+    run = in_new_process("speed_tears", "tear", case=case, **arguments)
+    print(case, arguments, f"{run['seconds']:.0f} s", file=sys.stderr, flush=True)
+    assert run["separated"] and run["package"].startswith(str(arguments.get("package", ROOT)))
+    return run
+
+
 def tears() -> str:
+    """This checkout runs before and after the release, so that a drift of the machine's speed cancels."""
     release, rows = unpack_release(), []
     for case in ("short_crack", "plane_strain", "long_crack", "solid"):
-        new, old = (
-            in_new_process("speed_tears", "tear", package=package, case=case) for package in (ROOT, release)
-        )
-        assert old["package"].startswith(str(release)) and new["separated"] and old["separated"]
+        new, old, again = (_tear(case, package=package) for package in (ROOT, release, ROOT))
+        new["seconds"] = (new["seconds"] + again["seconds"]) / 2
         counts = [f"{new[key]:.0f} / {old[key]:.0f}" for key in ("seconds", "passes", "megabytes")]
         changes = [f"{new[key] / old[key] - 1:+.2%}" for key in ("peak", "dissipated")]
         profile = ", ".join(f"{part} {share:.0%}" for part, share in new["profile"].items())
@@ -56,30 +63,42 @@ def tears() -> str:
     return table(["case", "faster by", *pairs, "peak", "dissipation", "profile"], rows)
 
 
+def growth() -> str:
+    """The strips of the cases, with shorter damage lengths and with finer cells."""
+    sizes = {
+        "short_crack": [(0.05, 2), (0.05, 4), (0.05, 8), (0.015, 2), (0.015, 4), (0.005, 2)],
+        "plane_strain": [(0.1, 2), (0.1, 4), (0.05, 2), (0.025, 2)],
+        "solid": [(0.2, 2), (0.1, 2)],
+    }
+    rows = []
+    for case, pairs in sizes.items():
+        for length, cells in pairs:
+            run = _tear(case, length=length, mesh_size=length / cells)
+            rows.append(
+                [case, length, f"ℓ/{cells}", f"{run['cells']:,}", run["passes"], f"{run['seconds']:.0f}"]
+            )
+    return table(["case", "ℓ", "cell size", "cells", "passes", "s"], rows)
+
+
 def two_ranks() -> str:
     rows = []
     for case in ("plane_strain", "solid"):
-        one, two = (in_new_process("speed_tears", "tear", ranks=n, case=case)["seconds"] for n in (1, 2))
-        rows.append([case, f"{one:.0f}", f"{two:.0f}", f"{one / two:.2f}×"])
-    return table(["case", "1 rank, s", "2 ranks, s", "faster by"], rows)
+        runs = [_tear(case, ranks=n) for n in (1, 2, 2, 1)]
+        one, two = ((runs[k]["seconds"] + runs[3 - k]["seconds"]) / 2 for k in (0, 1))
+        changes = [f"{runs[1][key] / runs[0][key] - 1:+.2%}" for key in ("peak", "dissipated")]
+        rows.append([case, f"{one:.0f}", f"{two:.0f}", f"{one / two:.2f}×", *changes])
+    return table(["case", "1 rank, s", "2 ranks, s", "faster by", "peak", "dissipation"], rows)
 
 
 def iterative() -> str:
-    runs = {
-        kind: in_new_process("speed_tears", "tear", case="solid", linear_solver=kind)
-        for kind in ("direct", "iterative")
-    }
-    rows = [
-        [
-            kind,
-            f"{r['seconds']:.0f}",
-            f"{r['peak']:.2f}",
-            r["separated"],
-            " ".join(f"{n:.0f}" for n in r["iterations"][::-4][::-1]),
-        ]
-        for kind, r in runs.items()
-    ]
-    return table(["solver", "s", "peak", "separated", "iterations a solve, every fourth step"], rows)
+    rows = []
+    for kind in ("direct", "iterative"):
+        run = _tear("solid", linear_solver=kind)
+        counts = [f"{iterations / solves:.0f} ({solves})" for iterations, solves in run["stages"]]
+        figures = [f"{run[key]:.6g}" for key in ("peak", "dissipated")]
+        rows.append([kind, f"{run['seconds']:.0f}", f"{run['megabytes']:.0f}", *figures, *counts])
+    stages = ["iterations a solve (solves): up to the peak", "while the crack runs", "as it comes apart"]
+    return table(["solver", "s", "MB", "peak", "dissipation", *stages], rows)
 
 
 def ranks() -> str:
@@ -121,7 +140,7 @@ def large() -> str:
 
 STUDIES = {
     study.__name__: study
-    for study in (tears, two_ranks, laws, assembly, ranks, size, multigrid, start, iterative, large)
+    for study in (tears, growth, two_ranks, laws, assembly, ranks, size, multigrid, start, iterative, large)
 }
 
 if __name__ == "__main__":

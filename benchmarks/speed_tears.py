@@ -6,6 +6,7 @@ It reaches into the solver for its counts, under the names of either.
 import cProfile
 import io
 import pstats
+import re
 import resource
 import subprocess
 import tarfile
@@ -16,11 +17,12 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from common import ROOT
 
 RELEASE = "cf33bc4"
 _PARTS = {
-    "linear solves": ("linear.py",),
+    "linear solves": ("linear.py", "reuse.py", "focus.py"),
     "assembly": ("assembly.py", "assemble.py", "petsc.py", "elements.py", "jit.py"),
     "law": ("law.py", "volumetric.py", "function.py"),
     "damage": ("relaxation.py", "variational.py"),
@@ -39,12 +41,22 @@ def unpack_release() -> Path:
     return folder
 
 
-def tear(case: str, linear_solver: str = "auto") -> dict[str, Any]:
-    """Compilation is left out. On one rank, seconds are the process's own, so other load counts less."""
+def tear(case: str, linear_solver: str = "auto", **sizes: float) -> dict[str, Any]:
+    """Compilation is left out. On one rank, seconds are the process's own, so other load counts less.
+
+    `sizes` replace the case's `length` or `mesh_size`.
+    """
     import fe_chaindamage
     from fe_chaindamage import fem, studies
 
-    loaded = studies.load_case(ROOT / "benchmarks" / "cases" / f"{case}.toml")
+    path = ROOT / "benchmarks" / "cases" / f"{case}.toml"
+    if sizes:
+        text, path = path.read_text(), ROOT / "results" / "resized_case.toml"
+        for key, value in sizes.items():
+            text = re.sub(rf"\b{key} = [\d.]+", f"{key} = {value}", text)
+        path.parent.mkdir(exist_ok=True)
+        path.write_text(text)
+    loaded = studies.load_case(path)
     comm, settings = loaded.problem.mesh.comm, replace(loaded.settings, linear_solver=linear_solver)
     solver = fem.Solver(loaded.problem, settings)
     steps, profile = list(islice(solver.steps(), 1)), cProfile.Profile()
@@ -60,14 +72,17 @@ def tear(case: str, linear_solver: str = "auto") -> dict[str, Any]:
     seconds, by_file = clock() - start, Counter[str]()
     for (file, _, _), (_, _, own, _, _) in pstats.Stats(profile).stats.items():
         by_file[Path(file).name] += own
+    forces, mesh = [step.force for step in steps], loaded.problem.mesh
+    ends = np.array(counts)[[0, np.argmax(forces), -2, -1]]
     return {
+        "cells": mesh.topology.index_map(mesh.topology.dim).size_global,
         "package": fe_chaindamage.__file__,
         "seconds": seconds,
         "passes": alternation.passes,
-        "peak": max(step.force for step in steps),
+        "peak": max(forces),
         "dissipated": steps[-1].dissipated_energy,
         "separated": solver.separated,
         "megabytes": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024,
         "profile": {part: sum(by_file[f] for f in files) / by_file.total() for part, files in _PARTS.items()},
-        "iterations": [(b[0] - a[0]) / max(b[1] - a[1], 1) for a, b in zip(counts, counts[1:], strict=False)],
+        "stages": np.diff(ends, axis=0).tolist(),  # iterations and solves: to the peak, on, the last step
     }

@@ -5,6 +5,7 @@ import pytest
 
 import fe_chaindamage as fc
 from fe_chaindamage import fem, studies
+from fe_chaindamage.fem.solver.ledger import Ledger
 
 LIGAMENT = 1.5
 
@@ -42,6 +43,14 @@ def test_energy_balances_until_the_jump_which_is_booked_apart(torn):
 
 def test_halving_the_load_step_leaves_the_peak(torn, strip, solve):
     assert solve(strip(), steps=100)[1]["force"].max() == pytest.approx(torn[1]["force"].max(), rel=1e-3)
+
+
+def test_giving_up_a_jump_early_saves_passes_and_leaves_the_result(torn, strip, solve, monkeypatch):
+    monkeypatch.setattr(Ledger, "is_jumping", lambda self, old: False)
+    solver, history = solve(strip())
+    assert torn[0].system.alternation.passes < solver.system.alternation.passes
+    assert torn[1]["force"].max() == pytest.approx(history["force"].max(), rel=1e-3)
+    assert torn[1]["dissipated_energy"][-1] == pytest.approx(history["dissipated_energy"][-1], rel=1e-2)
 
 
 def test_a_flaw_far_below_the_damage_length_costs_no_strength(networks, solve):
