@@ -22,7 +22,12 @@ test:
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+ifdef ARGS
 	$(BIN)/pytest $(ARGS)
+else
+	$(BIN)/pytest -m "not ranks" --numprocesses 2 --dist loadfile
+	$(BIN)/pytest -m ranks
+endif
 
 bench:
 	@scripts/setup.sh test bench

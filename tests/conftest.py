@@ -12,6 +12,14 @@ import pytest  # noqa: E402
 ROOT = Path(__file__).parents[1]
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Tests that start ranks need both cores, so `make test` runs them apart from the rest."""
+    for item in items:
+        if "mpi_command" in item.fixturenames:
+            item.add_marker(pytest.mark.ranks)
+
+
 @pytest.fixture(scope="session")
 def shared_data():
     """Other people's measurements and meshes, which the repository does not hold."""

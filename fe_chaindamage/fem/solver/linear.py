@@ -55,28 +55,28 @@ class LinearSolver:
     def __init__(self, matrix: PETSc.Mat, options: Mapping[str, object]) -> None:
         self.matrix = matrix
         self.factorizations = self.iterations = self.solves = 0
-        self._x, self._b = matrix.createVecs()
+        self.solution, self.right_side = matrix.createVecs()
         self.ksp = PETSc.KSP().create(matrix.comm)
         self.ksp.setOperators(matrix)
         self.ksp.setOptionsPrefix(next(_prefixes))
-        self._options = {name.lstrip("-"): value for name, value in options.items()}
-        self._factored: int | None = None  # PETSc's count of changes to the matrix, at the last solve
+        self.options = {name.lstrip("-"): value for name, value in options.items()}
+        self.factored: int | None = None  # PETSc's count of changes to the matrix, at the last solve
         with shared_errors(matrix.comm.tompi4py()), self._options_in_force():
             self.ksp.setFromOptions()
 
     def solve(self, b: Array, tolerance: float) -> Array:
         """Solve with the matrix as it is now. The user's ksp_rtol overrides the relative `tolerance`."""
-        if "ksp_rtol" not in self._options:
+        if "ksp_rtol" not in self.options:
             self.ksp.setTolerances(rtol=tolerance)
-        self._b.array[:] = b
-        if self._factored is not None:
-            self.ksp.solve(self._b, self._x)
+        self.right_side.array[:] = b
+        if self.factored is not None:
+            self.ksp.solve(self.right_side, self.solution)
         else:
             with self._options_in_force():  # factors and inner solvers read theirs on first use
-                self.ksp.solve(self._b, self._x)
+                self.ksp.solve(self.right_side, self.solution)
         direct = self.ksp.pc.type in ("lu", "cholesky", "redundant")
-        self.factorizations += direct and self._factored != self.matrix.stateGet()
-        self._factored = self.matrix.stateGet()
+        self.factorizations += direct and self.factored != self.matrix.stateGet()
+        self.factored = self.matrix.stateGet()
         self.iterations, self.solves = self.iterations + self.ksp.its, self.solves + 1
         if self.ksp.reason < 0:
             reasons = {v: k for k, v in vars(PETSc.KSP.ConvergedReason).items() if isinstance(v, int)}
@@ -84,11 +84,11 @@ class LinearSolver:
             if direct:  # MUMPS cannot go on from a failed factorisation
                 self._start_over()
             raise failure
-        return self._x.array_r.copy()
+        return self.solution.array_r.copy()
 
     def destroy(self) -> None:
         """Free the solver and its matrix. Collective."""
-        for thing in (self.ksp, self._x, self._b, self.matrix):
+        for thing in (self.ksp, self.solution, self.right_side, self.matrix):
             thing.destroy()
 
     def discard_factors(self) -> None:
@@ -99,22 +99,22 @@ class LinearSolver:
 
     def use_double_precision(self) -> None:
         """From now on, if the factors have been in single precision."""
-        if self._options.get("pc_precision") == "single":
-            del self._options["pc_precision"]
+        if self.options.get("pc_precision") == "single":
+            del self.options["pc_precision"]
             self._start_over()
 
     def _start_over(self) -> None:
         self.ksp.pc.reset()
         self.ksp.pc.setFailedReason(PETSc.PC.FailedReason.NOERROR)
         self.ksp.setOperators(self.matrix)
-        self._factored = None
+        self.factored = None
         self.discard_factors()
 
     @contextmanager
     def _options_in_force(self) -> Iterator[None]:
         """Options leave PETSc's database again, which holds only a few hundred and is the user's too."""
         database = PETSc.Options(self.ksp.getOptionsPrefix())
-        for name, value in self._options.items():
+        for name, value in self.options.items():
             database[name] = value
         try:
             yield
@@ -122,5 +122,5 @@ class LinearSolver:
             cause = str(error).strip().splitlines()[-1].split("] ", 1)[-1]
             raise InputError(f"PETSc could not set up its solver; check the PETSc options: {cause}") from None
         finally:
-            for name in self._options:
+            for name in self.options:
                 del database[name]

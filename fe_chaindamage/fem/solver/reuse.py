@@ -44,21 +44,21 @@ class ReusingSolver(LinearSolver):
             count, self._pause = self._krylov.its, 1
             self._spent, self._digits = self._spent + count, self._digits + digits
             self._wait = int(count > 2 and count * self._digits > self._spent * digits)
-            return self._x.array_r.copy()
+            return self.solution.array_r.copy()
         else:
             self._wait, self._pause = self._pause - 1, min(2 * self._pause, _LONGEST_PAUSE)
         self.ksp.pc.setReusePreconditioner(False)
         self._spent, self._digits = self._price + 1, digits
-        if self._options.get("pc_precision") != "single":
+        if self.options.get("pc_precision") != "single":
             return super().solve(b, tolerance)
         # Such factors are only a preconditioner, however fresh.
         with suppress(ConvergenceError):
-            if self._factored is None:
+            if self.factored is None:
                 super().solve(b, tolerance)
             else:
                 self.factorizations += 1
             if self._iterate(self.ksp.pc, b, tolerance, _SINGLE_ITERATIONS):
-                return self._x.array_r.copy()
+                return self.solution.array_r.copy()
         self.use_double_precision()
         return self.solve(b, tolerance)
 
@@ -80,8 +80,8 @@ class ReusingSolver(LinearSolver):
     def _iterate(self, pc: PETSc.PC, b: Array, tolerance: float, most: int) -> bool:
         self._krylov.setPC(pc)
         self._krylov.setTolerances(rtol=tolerance, max_it=most)
-        self._b.array[:] = b
-        self._krylov.solve(self._b, self._x)
+        self.right_side.array[:] = b
+        self._krylov.solve(self.right_side, self.solution)
         self.iterations, self.solves = self.iterations + self._krylov.its, self.solves + 1
         return self._krylov.reason > 0
 
