@@ -51,9 +51,10 @@ def _tear(case: str, **arguments: Any) -> dict[str, Any]:
 def tears() -> str:
     """This checkout runs before and after the release, so that a drift of the machine's speed cancels."""
     release, rows = unpack_release(), []
+    _tear("short_crack", package=release)  # compiles its kernels
     for case in ("short_crack", "plane_strain", "long_crack", "solid"):
         new, old, again = (_tear(case, package=package) for package in (ROOT, release, ROOT))
-        new["seconds"] = (new["seconds"] + again["seconds"]) / 2
+        new = again | {"seconds": (new["seconds"] + again["seconds"]) / 2}  # compiling takes memory
         counts = [f"{new[key]:.0f} / {old[key]:.0f}" for key in ("seconds", "passes", "megabytes")]
         changes = [f"{new[key] / old[key] - 1:+.2%}" for key in ("peak", "dissipated")]
         profile = ", ".join(f"{part} {share:.0%}" for part, share in new["profile"].items())
