@@ -214,9 +214,10 @@ def test_an_unwritable_folder_is_one_line_on_two_ranks(mpirun, tmp_path):
     assert done.returncode == 1 and done.stderr.count("\n") == 1 and "cannot be written" in done.stderr
 
 
-def test_a_checkpoint_of_format_1_opens(paper_chain, tmp_path):
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_checkpoint_of_each_format_opens(paper_chain, tmp_path, version):
     """It holds a micro-sphere in plane strain, pulled to a stretch of 3.65 on two ranks."""
-    shutil.copy(DATA / "checkpoint_v1.bin", tmp_path / "checkpoint.bin")
+    shutil.copy(DATA / f"checkpoint_v{version}.bin", tmp_path / "checkpoint.bin")
     material = fc.MicroSphere(paper_chain)
     result = studies.run(
         fixture_problem(material, [0, 2.65, 1]), tmp_path, fem.Settings(steps=5), resume=True, plot=False

@@ -11,7 +11,7 @@ from fe_chaindamage.fem.solver.linear import LinearSolver
 _ARMIJO = 1e-4
 _ENERGY_ROUND_OFF = 1e-11
 _SHORTEST_STEP = 1e-6
-_CUT_SHORT = 0.6
+_CUT_SHORT = 0.6  # the line search takes all of a step, or half at most
 _LONGEST_CONVEX_RUN = 4
 _FULL_STEP = 0.2  # a shorter one ends far from equilibrium, where the chain energy would be a poor guide
 
@@ -65,10 +65,8 @@ class Newton(ABC):
             self.linear.discard_factors()
             return self._search(self.direction(True, False, tolerance))
         if not convex:
-            self._convex_run = (
-                min(2 * self._convex_run or 1, _LONGEST_CONVEX_RUN) if share < _CUT_SHORT else 0
-            )
-            self._convex_left = self._convex_run
+            longer = min(2 * self._convex_run or 1, _LONGEST_CONVEX_RUN)
+            self._convex_left = self._convex_run = longer if share < _CUT_SHORT else 0
         return share
 
     def take_a_full_step(self, tolerance: float, limit: int, keep_matrix: bool = False) -> None:
