@@ -20,7 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def main(arguments: argparse.Namespace) -> int:
     try:
-        from fe_chaindamage.meshing.reading import read_quietly
+        from fe_chaindamage.meshing.readers.reading import read_quietly
     except (ImportError, OSError) as error:
         raise ChainDamageError(f"meshes need DOLFINx and gmsh ({error}); run `chaindamage doctor`") from None
     specimen = read_quietly(arguments.file, [*arguments.others, *arguments.tags])

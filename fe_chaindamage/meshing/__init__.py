@@ -1,8 +1,7 @@
 """Specimens, built in or read from users' mesh files."""
 
 from fe_chaindamage.environment import load_h5py
-from fe_chaindamage.meshing.reading import read_mesh
-from fe_chaindamage.meshing.shapes import (
+from fe_chaindamage.meshing.builtin.shapes import (
     SPECIMENS,
     dogbone,
     double_notched_strip,
@@ -11,6 +10,7 @@ from fe_chaindamage.meshing.shapes import (
     pure_shear_strip,
     rectangle,
 )
+from fe_chaindamage.meshing.readers.reading import read_mesh
 from fe_chaindamage.meshing.specimen import Specimen
 
 load_h5py()

@@ -10,7 +10,7 @@ from mpi4py import MPI
 
 from fe_chaindamage.formats.toml_file import Table
 from fe_chaindamage.meshing import SPECIMENS, Specimen, read_mesh
-from fe_chaindamage.meshing.shapes import FAR_DIVISIONS
+from fe_chaindamage.meshing.builtin.shapes import FAR_DIVISIONS
 from fe_chaindamage.studies.case.values import entries, point
 
 _COUNTS = ("divisions", "layers", "order")

@@ -15,7 +15,7 @@ from mpi4py import MPI
 import numpy as np
 
 from fe_chaindamage.errors import InputError, require_number, require_positive
-from fe_chaindamage.meshing.outline import (
+from fe_chaindamage.meshing.builtin.outline import (
     Graded,
     Grid,
     Outline,

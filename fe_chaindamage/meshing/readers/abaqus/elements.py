@@ -4,7 +4,7 @@ import re
 from typing import NamedTuple
 
 from fe_chaindamage.errors import InputError
-from fe_chaindamage.meshing.abaqus_cards import Card, numbers
+from fe_chaindamage.meshing.readers.abaqus.cards import Card, numbers
 from fe_chaindamage.meshing.record import DIMENSION, QUADRATIC_NODES, SUPPORTED, VERTICES
 
 _PLANE = r"(?:CPS|CPEG?|CG?AX|DC2D|DCAX|M3D|R3D|SFM3D|S|STRI)"

@@ -10,7 +10,9 @@ import numpy as np
 
 from fe_chaindamage._arrays import Array, Indices
 from fe_chaindamage.errors import InputError
-from fe_chaindamage.meshing import hdf5
+from fe_chaindamage.meshing.readers import hdf5
+from fe_chaindamage.meshing.readers.tagged import Piece, tagged_record
+from fe_chaindamage.meshing.readers.text import xml_root
 from fe_chaindamage.meshing.record import (
     MAX_CELLS,
     SUPPORTED,
@@ -19,8 +21,6 @@ from fe_chaindamage.meshing.record import (
     from_vtk,
     require_cell_count,
 )
-from fe_chaindamage.meshing.tagged import Piece, tagged_record
-from fe_chaindamage.meshing.text import xml_root
 
 # By XDMF's name: its code in a mixed topology, the cell, and the number of nodes.
 _TYPES = {

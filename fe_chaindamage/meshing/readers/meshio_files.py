@@ -14,7 +14,8 @@ from typing import Any
 import numpy as np
 
 from fe_chaindamage.errors import InputError
-from fe_chaindamage.meshing import hdf5
+from fe_chaindamage.meshing.readers import hdf5
+from fe_chaindamage.meshing.readers.tagged import tagged_record
 from fe_chaindamage.meshing.record import (
     DIMENSION,
     QUADRATIC_NODES,
@@ -27,7 +28,6 @@ from fe_chaindamage.meshing.record import (
     from_vtk,
     require_cell_count,
 )
-from fe_chaindamage.meshing.tagged import tagged_record
 
 # By the start of meshio's name. A Lagrange cell of first or second order numbers its nodes as the plain one.
 _CELLS = {

@@ -8,9 +8,9 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from fe_chaindamage.errors import InputError
-from fe_chaindamage.meshing.abaqus_cards import Card, numbers
-from fe_chaindamage.meshing.abaqus_elements import Element, read_elements
-from fe_chaindamage.meshing.abaqus_keywords import GENERATORS, spelled_out
+from fe_chaindamage.meshing.readers.abaqus.cards import Card, numbers
+from fe_chaindamage.meshing.readers.abaqus.elements import Element, read_elements
+from fe_chaindamage.meshing.readers.abaqus.keywords import GENERATORS, spelled_out
 from fe_chaindamage.meshing.record import MAX_CELLS, require_cell_count
 
 FREE_FACES = "free"  # what a surface takes of an element when it names no face

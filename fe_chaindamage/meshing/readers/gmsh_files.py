@@ -11,8 +11,8 @@ import gmsh
 
 from fe_chaindamage.errors import InputError
 from fe_chaindamage.meshing.gmsh_model import meshed_dimension, model_record, session
+from fe_chaindamage.meshing.readers.text import mesh_text
 from fe_chaindamage.meshing.record import MAX_CELLS, Record, require_cell_count
-from fe_chaindamage.meshing.text import mesh_text
 
 _HEADER = re.compile(rb"\$MeshFormat\s+(\d(?:\.\d)?)\s+([01])\s+\d+\s")
 _COMMENTS = re.compile(r"\A\s*(\$Comments\b.*?\$EndComments\s*)*", re.DOTALL)

@@ -12,10 +12,10 @@ from dataclasses import replace
 from pathlib import Path
 
 from fe_chaindamage.errors import InputError
-from fe_chaindamage.meshing.meshio_files import blocks_of, through_meshio
+from fe_chaindamage.meshing.readers.meshio_files import blocks_of, through_meshio
+from fe_chaindamage.meshing.readers.tagged import tagged_record
+from fe_chaindamage.meshing.readers.text import mesh_text
 from fe_chaindamage.meshing.record import DIMENSION, SUPPORTED, Record
-from fe_chaindamage.meshing.tagged import tagged_record
-from fe_chaindamage.meshing.text import mesh_text
 
 # For each card: the most nodes that it has, and meshio's card for each number of them.
 _TRIANGLES, _QUADRILATERALS = {3: "CTRIA3", 6: "CTRIA6"}, {4: "CQUAD4", 8: "CQUAD8", 9: "CQUAD9"}

@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from fe_chaindamage.errors import InputError
-from fe_chaindamage.meshing.abaqus_cards import Card, read_cards
-from fe_chaindamage.meshing.abaqus_elements import shape_user_elements
-from fe_chaindamage.meshing.abaqus_keywords import NOTED
-from fe_chaindamage.meshing.abaqus_model import FREE_FACES, Scope, read_scopes
+from fe_chaindamage.meshing.readers.abaqus.cards import Card, read_cards
+from fe_chaindamage.meshing.readers.abaqus.elements import shape_user_elements
+from fe_chaindamage.meshing.readers.abaqus.keywords import NOTED
+from fe_chaindamage.meshing.readers.abaqus.model import FREE_FACES, Scope, read_scopes
 from fe_chaindamage.meshing.record import (
     DIMENSION,
     Block,

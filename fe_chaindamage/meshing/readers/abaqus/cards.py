@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from fe_chaindamage.errors import InputError
-from fe_chaindamage.meshing.abaqus_keywords import FLAGS, whole_keyword, whole_parameter
-from fe_chaindamage.meshing.text import mesh_text
+from fe_chaindamage.meshing.readers.abaqus.keywords import FLAGS, whole_keyword, whole_parameter
+from fe_chaindamage.meshing.readers.text import mesh_text
 
 _FIELD = re.compile(r'(?:"[^"]*"|[^,])*')
 _LISTS = ("node", "element", "nset", "elset")

@@ -10,16 +10,16 @@ from pathlib import Path
 from mpi4py import MPI
 
 from fe_chaindamage.errors import InputError
-from fe_chaindamage.meshing.abaqus import read_inp
 from fe_chaindamage.meshing.cleaning import require_usable_cells
-from fe_chaindamage.meshing.dolfin_xml import companions, read_xml, read_xml_tags
-from fe_chaindamage.meshing.gmsh_files import read_geo, read_msh
-from fe_chaindamage.meshing.meshio_files import read_med, read_vtk, read_vtu
-from fe_chaindamage.meshing.nastran import read_bdf
+from fe_chaindamage.meshing.readers.abaqus.mesh import read_inp
+from fe_chaindamage.meshing.readers.dolfin_xml import companions, read_xml, read_xml_tags
+from fe_chaindamage.meshing.readers.gmsh_files import read_geo, read_msh
+from fe_chaindamage.meshing.readers.meshio_files import read_med, read_vtk, read_vtu
+from fe_chaindamage.meshing.readers.nastran import read_bdf
+from fe_chaindamage.meshing.readers.second_file import joined_groups, matched_groups
+from fe_chaindamage.meshing.readers.xdmf import read_xdmf
 from fe_chaindamage.meshing.record import Record
-from fe_chaindamage.meshing.second_file import joined_groups, matched_groups
 from fe_chaindamage.meshing.specimen import Specimen, distribute
-from fe_chaindamage.meshing.xdmf import read_xdmf
 
 type File = str | os.PathLike[str]
 

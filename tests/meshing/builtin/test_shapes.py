@@ -62,7 +62,7 @@ def test_default_strip_is_fine_along_a_ligament_that_no_mesh_line_follows(strip)
 
 
 def test_geo_file_gives_the_built_in_strip(strip, nodes):
-    scripted = read_mesh(Path(__file__).parents[2] / "meshes" / "notched_strip.geo")
+    scripted = read_mesh(Path(__file__).parents[3] / "meshes" / "notched_strip.geo")
     np.testing.assert_allclose(
         np.sort(scripted.mesh.geometry.x, 0), np.sort(strip.mesh.geometry.x, 0), atol=1e-9
     )

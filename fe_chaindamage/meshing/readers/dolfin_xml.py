@@ -14,10 +14,10 @@ import numpy as np
 
 from fe_chaindamage._arrays import Indices
 from fe_chaindamage.errors import InputError
-from fe_chaindamage.meshing.meshio_files import blocks_of, through_meshio
+from fe_chaindamage.meshing.readers.meshio_files import blocks_of, through_meshio
+from fe_chaindamage.meshing.readers.tagged import Piece, tagged_record
+from fe_chaindamage.meshing.readers.text import xml_root
 from fe_chaindamage.meshing.record import DIMENSION, SUPPORTED, Block, Record, row_labels
-from fe_chaindamage.meshing.tagged import Piece, tagged_record
-from fe_chaindamage.meshing.text import xml_root
 
 _SIMPLICES = ("point", "interval", "triangle", "tetrahedron")
 _UNSET = 2**63  # DOLFIN fills what has no tag with the largest unsigned number

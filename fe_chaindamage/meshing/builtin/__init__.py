@@ -1,0 +1,1 @@
+"""The built-in specimens: their outlines, and how gmsh meshes them."""
