@@ -14,7 +14,7 @@ from common import CHAIN
 
 import fe_chaindamage as fc
 from fe_chaindamage import fem, studies
-from fe_chaindamage.fem.model import compensation
+from fe_chaindamage.fem.model.toughness import compensation
 
 MATERIALS: dict[str, fc.Material] = {
     "paper": fc.EightChain(CHAIN),
@@ -104,7 +104,7 @@ def _near_the_crack(solver: fem.Solver, reach: float) -> float:
     """The dissipation without that of the vertices beyond `reach` of a broken one."""
     from scipy.spatial import KDTree
 
-    from fe_chaindamage.fem.model.law import severance
+    from fe_chaindamage.fem.model.bulk.law import severance
 
     (field,) = solver.system.fields
     law, x = field.region.law, field.vertices.space.tabulate_dof_coordinates()

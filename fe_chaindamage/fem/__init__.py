@@ -2,13 +2,13 @@
 
 from mpi4py import MPI  # noqa: F401
 
-from fe_chaindamage.fem.model.cuts import straight_crack
-from fe_chaindamage.fem.model.loads import Displacement, Pressure, Profile, Traction
-from fe_chaindamage.fem.model.problem import ImplicitGradient, Local, Problem, Settings, Variational
+from fe_chaindamage.fem.model.geometry.cuts import straight_crack
+from fe_chaindamage.fem.model.statement.loads import Displacement, Pressure, Profile, Traction
+from fe_chaindamage.fem.model.statement.problem import ImplicitGradient, Local, Problem, Settings, Variational
 from fe_chaindamage.fem.part import Part
 from fe_chaindamage.fem.plugin.material import QuadratureMaterial
 from fe_chaindamage.fem.solver.driver import Solver
-from fe_chaindamage.fem.solver.fields import Fields
+from fe_chaindamage.fem.solver.readings.fields import Fields
 from fe_chaindamage.fem.solver.state import Step
 
 __all__ = [

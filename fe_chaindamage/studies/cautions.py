@@ -11,9 +11,9 @@ import numpy as np
 
 from fe_chaindamage._arrays import Array
 from fe_chaindamage.fem import Displacement, Local, Part, Solver
-from fe_chaindamage.fem.model.body import Region
-from fe_chaindamage.fem.model.loads import histories, varying_parts
-from fe_chaindamage.fem.model.slits import Faces, surface
+from fe_chaindamage.fem.model.bulk.body import Region
+from fe_chaindamage.fem.model.geometry.slits import Faces, surface
+from fe_chaindamage.fem.model.statement.loads import histories, varying_parts
 
 _COARSEST = 0.6  # cell size over damage length; the toughness is some 25 % too high at one half
 _MEANINGFUL_DAMAGE = 0.3

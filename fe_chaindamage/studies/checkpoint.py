@@ -21,7 +21,7 @@ import numpy as np
 from fe_chaindamage._arrays import Array
 from fe_chaindamage.errors import InputError
 from fe_chaindamage.fem import Problem, Solver
-from fe_chaindamage.fem.model.entities import owned_cells
+from fe_chaindamage.fem.model.geometry.entities import owned_cells
 from fe_chaindamage.fem.parallel import on_first_rank, shared_errors
 from fe_chaindamage.fem.solver import restart
 from fe_chaindamage.fem.solver.refinement.cells import build_problem, problem_rows, row_width

@@ -13,10 +13,10 @@ import numpy as np
 
 from fe_chaindamage._arrays import Indices
 from fe_chaindamage.fem import Part, Problem
-from fe_chaindamage.fem.model.entities import membership, owned_cells
-from fe_chaindamage.fem.model.loads import histories, value_at, varying_parts
-from fe_chaindamage.fem.model.profiles import NodalProfile
-from fe_chaindamage.fem.model.sizes import cell_corners
+from fe_chaindamage.fem.model.geometry.entities import membership, owned_cells
+from fe_chaindamage.fem.model.geometry.sizes import cell_corners
+from fe_chaindamage.fem.model.statement.loads import histories, value_at, varying_parts
+from fe_chaindamage.fem.model.surface.profiles import NodalProfile
 from fe_chaindamage.fem.solver.refinement.cells import parts_of
 
 _SAME = 1e-12  # relative; unit conversions may differ in the last digit between library versions

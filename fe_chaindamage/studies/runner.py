@@ -16,10 +16,10 @@ from fe_chaindamage._arrays import Array
 from fe_chaindamage.environment import require_one_mpi_world
 from fe_chaindamage.errors import ConvergenceError, InputError, require_number
 from fe_chaindamage.fem import Problem, Settings, Solver, Step
-from fe_chaindamage.fem.model.problem import require_flag
+from fe_chaindamage.fem.model.statement.problem import require_flag
 from fe_chaindamage.fem.parallel import on_first_rank
-from fe_chaindamage.fem.solver.coarseness import MeshLimit
 from fe_chaindamage.fem.solver.driver import require_solvable
+from fe_chaindamage.fem.solver.readings.coarseness import MeshLimit
 from fe_chaindamage.studies import checkpoint, folder
 from fe_chaindamage.studies.cautions import Cautions
 from fe_chaindamage.studies.description import describe, describe_problem

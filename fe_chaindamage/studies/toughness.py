@@ -10,7 +10,7 @@ import numpy as np
 
 from fe_chaindamage.errors import ConvergenceError, InputError, require_number, require_positive
 from fe_chaindamage.fem import Problem, Settings, Solver, Variational
-from fe_chaindamage.fem.solver.coarseness import MeshLimit
+from fe_chaindamage.fem.solver.readings.coarseness import MeshLimit
 from fe_chaindamage.network.toughness import fracture_energy
 from fe_chaindamage.studies.case.loading import Case, with_toughness
 from fe_chaindamage.studies.cautions import Cautions

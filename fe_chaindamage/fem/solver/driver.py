@@ -6,8 +6,13 @@ from dataclasses import replace
 from numpy.typing import ArrayLike
 
 from fe_chaindamage.errors import ChainDamageError, ConvergenceError, InputError
-from fe_chaindamage.fem.model.problem import MAX_STEPS, Problem, Settings, Variational
-from fe_chaindamage.fem.solver.control import (
+from fe_chaindamage.fem.model.statement.problem import MAX_STEPS, Problem, Settings, Variational
+from fe_chaindamage.fem.solver.readings.fields import FieldReader, Fields
+from fe_chaindamage.fem.solver.readings.j_integral import energy_release_rate
+from fe_chaindamage.fem.solver.refinement.marking import Marker
+from fe_chaindamage.fem.solver.refinement.transfer import refine, refine_around_cuts
+from fe_chaindamage.fem.solver.state import Snapshot, Step
+from fe_chaindamage.fem.solver.stepping.control import (
     Candidate,
     ForceDropped,
     HistoryControl,
@@ -15,12 +20,7 @@ from fe_chaindamage.fem.solver.control import (
     StepControl,
     Target,
 )
-from fe_chaindamage.fem.solver.fields import FieldReader, Fields
-from fe_chaindamage.fem.solver.j_integral import energy_release_rate
-from fe_chaindamage.fem.solver.path import PathControl
-from fe_chaindamage.fem.solver.refinement.marking import Marker
-from fe_chaindamage.fem.solver.refinement.transfer import refine, refine_around_cuts
-from fe_chaindamage.fem.solver.state import State, Step
+from fe_chaindamage.fem.solver.stepping.path import PathControl
 from fe_chaindamage.fem.solver.system import System
 
 _OVERLOAD_HINT = (
@@ -109,7 +109,7 @@ class Solver:
             self._advance(on_pass)
             yield self.step
 
-    def continue_from(self, state: State, system: System | None = None) -> None:
+    def continue_from(self, state: Snapshot, system: System | None = None) -> None:
         """Make `state` the last converged one, on the mesh of `system` if that is given. Collective."""
         if system is not None and system is not self.system:
             self._use(system)

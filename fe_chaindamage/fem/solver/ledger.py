@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from fe_chaindamage.fem.model.body import Region
+from fe_chaindamage.fem.model.bulk.body import Region
 from fe_chaindamage.fem.solver.damage import DamageField
-from fe_chaindamage.fem.solver.equilibrium import Equilibrium
+from fe_chaindamage.fem.solver.passes.equilibrium import Equilibrium
 from fe_chaindamage.fem.solver.state import Step
 
 BALANCE_TOLERANCE = 1e-3  # of a step's work; it also keeps a smooth peak within 0.15 %

@@ -11,7 +11,7 @@ import numpy as np
 
 from fe_chaindamage._arrays import Array, Indices
 from fe_chaindamage.fem.solver.damage import DamageField
-from fe_chaindamage.fem.solver.state import Pace, Progress, State, Step
+from fe_chaindamage.fem.solver.state import Pace, Progress, Snapshot, Step
 from fe_chaindamage.fem.solver.system import System
 
 
@@ -25,7 +25,7 @@ class Block(NamedTuple):
     field: DamageField | None  # if it is damage
 
 
-def to_rows(system: System, state: State) -> Array:
+def to_rows(system: System, state: Snapshot) -> Array:
     """A row for each local cell."""
     table = np.zeros(table_shape(system))
     for block in blocks(system):
@@ -33,7 +33,7 @@ def to_rows(system: System, state: State) -> Array:
     return table
 
 
-def from_rows(system: System, progress: Progress, table: Array) -> State:
+def from_rows(system: System, progress: Progress, table: Array) -> Snapshot:
     """The state that has these rows for the local cells, ghosts included."""
     arrays = {
         name: np.zeros_like(system.body.w.x.array) for name in ("unknowns", "unknown_rate", "unknown_bend")
@@ -41,7 +41,7 @@ def from_rows(system: System, progress: Progress, table: Array) -> State:
     arrays |= {name: system.alternation.damage for name in ("damage", "damage_rate")}
     for block in blocks(system):
         arrays[block.name][block.entries] = table[block.cells, block.columns]
-    return State(progress, **arrays)
+    return Snapshot(progress, **arrays)
 
 
 def import_progress(scalars: dict[str, Any], steps: int) -> Progress:

@@ -61,7 +61,7 @@ class Progress:
 
 
 @dataclass(frozen=True, eq=False)
-class State:
+class Snapshot:
     """Arrays hold this rank's entries, ghosts included, and are never written to."""
 
     progress: Progress

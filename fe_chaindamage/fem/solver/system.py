@@ -9,19 +9,19 @@ import numpy as np
 from petsc4py import PETSc
 
 from fe_chaindamage.errors import ConvergenceError
-from fe_chaindamage.fem.model.body import Body
-from fe_chaindamage.fem.model.boundary import Boundary
-from fe_chaindamage.fem.model.cuts import initially_broken
-from fe_chaindamage.fem.model.problem import Problem, Settings
-from fe_chaindamage.fem.solver import lifetime
-from fe_chaindamage.fem.solver.alternation import Alternation
-from fe_chaindamage.fem.solver.coarseness import Coarseness
-from fe_chaindamage.fem.solver.control import FORCE_DROP, Candidate, ForceDropped, Target
+from fe_chaindamage.fem.model.bulk.body import Body
+from fe_chaindamage.fem.model.geometry.cuts import initially_broken
+from fe_chaindamage.fem.model.statement.problem import Problem, Settings
+from fe_chaindamage.fem.model.surface.boundary import Boundary
+from fe_chaindamage.fem.solver.algebra import lifetime
 from fe_chaindamage.fem.solver.damage import VariationalDamage, damage_field
-from fe_chaindamage.fem.solver.equilibrium import Equilibrium
 from fe_chaindamage.fem.solver.ledger import SEPARATED_FORCE, Ledger
-from fe_chaindamage.fem.solver.state import Pace, Progress, State, Step
-from fe_chaindamage.fem.solver.steering import Steering
+from fe_chaindamage.fem.solver.passes.alternation import Alternation
+from fe_chaindamage.fem.solver.passes.equilibrium import Equilibrium
+from fe_chaindamage.fem.solver.readings.coarseness import Coarseness
+from fe_chaindamage.fem.solver.state import Pace, Progress, Snapshot, Step
+from fe_chaindamage.fem.solver.stepping.control import FORCE_DROP, Candidate, ForceDropped, Target
+from fe_chaindamage.fem.solver.stepping.steering import Steering
 
 _SMOOTH_GROWTH = 0.02  # of damage in a step; with more, a parabola predicts no better than a line
 _LEAST_ENERGY = 1e-4  # in moduli: it stands in for the stored energy in the first steps
@@ -45,7 +45,7 @@ class System:
         self.ledger = Ledger(self.equilibrium, self.fields)
         self.alternation = Alternation(self.equilibrium, self.fields, settings)
 
-    def start(self) -> State:
+    def start(self) -> Snapshot:
         """The unloaded state, in which an initial crack has taken its profile at no charge."""
         if self._coarseness and not self.problem.refine:
             self._coarseness.check_mesh()
@@ -57,9 +57,9 @@ class System:
         step, force = self.ledger.measure(Step(), stable=True), float(self.equilibrium.force)
         progress = Progress(step, Pace(int(self.settings.steps)), largest_force_norm=force)
         self.equilibrium.largest_force = force
-        return State(progress, w, damage, np.zeros_like(w), np.zeros_like(damage), np.zeros_like(w))
+        return Snapshot(progress, w, damage, np.zeros_like(w), np.zeros_like(damage), np.zeros_like(w))
 
-    def load(self, state: State) -> None:
+    def load(self, state: Snapshot) -> None:
         """Take up a state, as the start of the next step."""
         self.equilibrium.largest_force = state.progress.largest_force_norm
         self.boundary.set_time(state.progress.step.time, state.progress.leg)
@@ -70,7 +70,7 @@ class System:
         self.ledger.commit()
 
     def attempt(
-        self, state: State, target: Target, on_pass: Callable[[], None], guess: State | None = None
+        self, state: Snapshot, target: Target, on_pass: Callable[[], None], guess: Snapshot | None = None
     ) -> Candidate:
         """Converge at the target from the loaded `state`, or raise ConvergenceError or ForceDropped.
 
@@ -102,14 +102,14 @@ class System:
         imbalance, step = self.ledger.audit(old, self.ledger.measure(old, stable), stable)
         return Candidate(step, imbalance, stable, most)
 
-    def iterate(self, state: State) -> State:
+    def iterate(self, state: Snapshot) -> Snapshot:
         """Where the attempt from `state` has come to. It need not be converged."""
         progress = replace(state.progress, step=Step(self.boundary.time))
         return replace(
             state, progress=progress, unknowns=self.body.w.x.array.copy(), damage=self.alternation.damage
         )
 
-    def accept(self, state: State, target: Target, new: Step) -> State:
+    def accept(self, state: Snapshot, target: Target, new: Step) -> Snapshot:
         """The state that follows `state` by the last attempt. It is then the loaded one."""
         if self._coarseness:
             self._coarseness.check_crack()
@@ -135,9 +135,9 @@ class System:
         self.ledger.commit()
         self.equilibrium.largest_force = progress.largest_force_norm
         PETSc.garbage_cleanup(self.body.comm)
-        return State(progress, w, damage, rate, (damage - state.damage) / interval, bend)
+        return Snapshot(progress, w, damage, rate, (damage - state.damage) / interval, bend)
 
-    def _predict(self, state: State, target: Target, guess: State | None) -> None:
+    def _predict(self, state: Snapshot, target: Target, guess: Snapshot | None) -> None:
         progress, w = state.progress, self.body.w.x.array
         if guess:
             self.boundary.set_time(guess.progress.step.time, progress.leg)

@@ -11,9 +11,9 @@ from mpi4py import MPI
 import numpy as np
 
 from fe_chaindamage import fem
-from fe_chaindamage.fem.model.kinematics import KINEMATICS
-from fe_chaindamage.fem.model.loads import AXES, Load
-from fe_chaindamage.fem.model.problem import Regularization
+from fe_chaindamage.fem.model.statement.kinematics import KINEMATICS
+from fe_chaindamage.fem.model.statement.loads import AXES, Load
+from fe_chaindamage.fem.model.statement.problem import Regularization
 from fe_chaindamage.formats.material_file import material_from_table
 from fe_chaindamage.formats.text_file import decode, read_bytes
 from fe_chaindamage.formats.toml_file import Table, load_toml

@@ -8,8 +8,8 @@ import pytest
 import ufl
 
 from fe_chaindamage import fem
-from fe_chaindamage.fem.model.body import Body
-from fe_chaindamage.fem.model.elements import Stiffness
+from fe_chaindamage.fem.model.bulk.body import Body
+from fe_chaindamage.fem.model.bulk.elements import Stiffness
 from fe_chaindamage.fem.plugin.quadrature import QuadratureField
 
 

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from petsc4py import PETSc
 
-from fe_chaindamage.fem.solver.linear import direct_options, small_cholesky_options
-from fe_chaindamage.fem.solver.reuse import ReusingSolver
+from fe_chaindamage.fem.solver.algebra.linear import direct_options, small_cholesky_options
+from fe_chaindamage.fem.solver.algebra.reuse import ReusingSolver
 
 NODES, BROKEN = 200, slice(20, 60)
 

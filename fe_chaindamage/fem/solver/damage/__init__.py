@@ -1,9 +1,9 @@
 """The damage problem at a fixed deformation, in each regularization."""
 
-from fe_chaindamage.fem.model.body import Body, Region
-from fe_chaindamage.fem.model.compensation import squared_shortening
-from fe_chaindamage.fem.model.cuts import Broken
-from fe_chaindamage.fem.model.problem import ImplicitGradient
+from fe_chaindamage.fem.model.bulk.body import Body, Region
+from fe_chaindamage.fem.model.geometry.cuts import Broken
+from fe_chaindamage.fem.model.statement.problem import ImplicitGradient
+from fe_chaindamage.fem.model.toughness.compensation import squared_shortening
 from fe_chaindamage.fem.solver.damage.implicit import ImplicitGradientDamage
 from fe_chaindamage.fem.solver.damage.local import DamageField, LocalDamage
 from fe_chaindamage.fem.solver.damage.variational import VariationalDamage

@@ -8,12 +8,12 @@ import ufl
 from petsc4py import PETSc
 
 from fe_chaindamage._arrays import Array
-from fe_chaindamage.fem.model.body import Region
-from fe_chaindamage.fem.model.cuts import Broken
-from fe_chaindamage.fem.model.problem import ImplicitGradient
+from fe_chaindamage.fem.model.bulk.body import Region
+from fe_chaindamage.fem.model.geometry.cuts import Broken
+from fe_chaindamage.fem.model.statement.problem import ImplicitGradient
 from fe_chaindamage.fem.plugin.quadrature import QuadratureField
+from fe_chaindamage.fem.solver.algebra.linear import LinearSolver, direct_options
 from fe_chaindamage.fem.solver.damage.local import LocalDamage
-from fe_chaindamage.fem.solver.linear import LinearSolver, direct_options
 
 _ITERATIVE_ABOVE = 50_000  # vertices in 3D
 _LINEAR_TOLERANCE = 1e-10  # p_c runs from 0 to 1 within a few per cent of stretch

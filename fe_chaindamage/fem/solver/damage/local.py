@@ -5,9 +5,9 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from fe_chaindamage._arrays import Array, Indices
-from fe_chaindamage.fem.model.body import Region
-from fe_chaindamage.fem.model.cuts import Broken
-from fe_chaindamage.fem.model.law import severance
+from fe_chaindamage.fem.model.bulk.body import Region
+from fe_chaindamage.fem.model.bulk.law import severance
+from fe_chaindamage.fem.model.geometry.cuts import Broken
 from fe_chaindamage.fem.solver.damage.vertices import Vertices
 
 

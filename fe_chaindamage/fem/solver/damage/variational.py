@@ -11,11 +11,11 @@ from scipy.sparse import csr_array
 
 from fe_chaindamage._arrays import Array
 from fe_chaindamage.errors import ConvergenceError
-from fe_chaindamage.fem.model.body import Region
-from fe_chaindamage.fem.model.cuts import Broken
+from fe_chaindamage.fem.model.bulk.body import Region
+from fe_chaindamage.fem.model.geometry.cuts import Broken
 from fe_chaindamage.fem.plugin.quadrature import QuadratureField
+from fe_chaindamage.fem.solver.damage.correction import NewtonCorrection
 from fe_chaindamage.fem.solver.damage.local import DamageField
-from fe_chaindamage.fem.solver.damage.newton import NewtonCorrection
 from fe_chaindamage.fem.solver.damage.relaxation import MAX_SWEEPS, Relaxation, Thresholds
 from fe_chaindamage.fem.solver.damage.vertices import Vertices
 

@@ -12,7 +12,7 @@ from petsc4py import PETSc
 from scipy.sparse import csr_array
 
 from fe_chaindamage._arrays import Array, Indices
-from fe_chaindamage.fem.model.body import Region
+from fe_chaindamage.fem.model.bulk.body import Region
 from fe_chaindamage.fem.plugin.jit import compile_form
 
 

@@ -14,9 +14,9 @@ import dolfinx
 import numpy as np
 
 from fe_chaindamage._arrays import Array, Indices
-from fe_chaindamage.fem.model.entities import entities_of_cells, membership, owned_cells
-from fe_chaindamage.fem.model.problem import Problem
-from fe_chaindamage.fem.model.sizes import cell_corners
+from fe_chaindamage.fem.model.geometry.entities import entities_of_cells, membership, owned_cells
+from fe_chaindamage.fem.model.geometry.sizes import cell_corners
+from fe_chaindamage.fem.model.statement.problem import Problem
 from fe_chaindamage.fem.part import Part
 
 

@@ -7,12 +7,12 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from fe_chaindamage._arrays import Array, Indices
-from fe_chaindamage.fem.model.cuts import StraightCrack
-from fe_chaindamage.fem.model.entities import membership
-from fe_chaindamage.fem.model.law import severance
-from fe_chaindamage.fem.model.problem import Problem
-from fe_chaindamage.fem.model.sizes import cell_corners
-from fe_chaindamage.fem.model.slits import Faces
+from fe_chaindamage.fem.model.bulk.law import severance
+from fe_chaindamage.fem.model.geometry.cuts import StraightCrack
+from fe_chaindamage.fem.model.geometry.entities import membership
+from fe_chaindamage.fem.model.geometry.sizes import cell_corners
+from fe_chaindamage.fem.model.geometry.slits import Faces
+from fe_chaindamage.fem.model.statement.problem import Problem
 from fe_chaindamage.fem.solver.refinement.splitting import Wanted, effective_sizes
 from fe_chaindamage.fem.solver.system import System
 

@@ -10,12 +10,12 @@ import dolfinx
 import numpy as np
 
 from fe_chaindamage._arrays import Array, Indices
-from fe_chaindamage.fem.model.entities import entities_of_cells, membership
-from fe_chaindamage.fem.model.problem import Problem
-from fe_chaindamage.fem.model.sizes import cell_corners, cell_sizes
+from fe_chaindamage.fem.model.geometry.entities import entities_of_cells, membership
+from fe_chaindamage.fem.model.geometry.sizes import cell_corners, cell_sizes
+from fe_chaindamage.fem.model.statement.problem import Problem
 from fe_chaindamage.fem.solver import restart
-from fe_chaindamage.fem.solver.coarseness import MeshLimit
 from fe_chaindamage.fem.solver.damage import VariationalDamage
+from fe_chaindamage.fem.solver.readings.coarseness import MeshLimit
 from fe_chaindamage.fem.solver.refinement.cells import mesh_rows, parts_of
 from fe_chaindamage.fem.solver.system import System
 

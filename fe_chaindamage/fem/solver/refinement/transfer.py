@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from fe_chaindamage.fem.model.cuts import StraightCrack, straight_crack
-from fe_chaindamage.fem.model.entities import owned_cells
-from fe_chaindamage.fem.model.problem import Problem
+from fe_chaindamage.fem.model.geometry.cuts import StraightCrack, straight_crack
+from fe_chaindamage.fem.model.geometry.entities import owned_cells
+from fe_chaindamage.fem.model.statement.problem import Problem
 from fe_chaindamage.fem.solver import restart
 from fe_chaindamage.fem.solver.refinement.cells import build_problem
 from fe_chaindamage.fem.solver.refinement.marking import around_cuts
 from fe_chaindamage.fem.solver.refinement.splitting import Wanted, inherit_groups, inherit_state, split
-from fe_chaindamage.fem.solver.state import State
+from fe_chaindamage.fem.solver.state import Snapshot
 from fe_chaindamage.fem.solver.system import System
 
 
@@ -25,7 +25,9 @@ def refine_around_cuts(problem: Problem) -> Problem:
     return replace(problem, initial_crack=cracks)
 
 
-def refine(system: System, wanted: Wanted, state: State, iterate: State) -> tuple[System, State, State]:
+def refine(
+    system: System, wanted: Wanted, state: Snapshot, iterate: Snapshot
+) -> tuple[System, Snapshot, Snapshot]:
     """The finer system with the converged `state` loaded, and an `iterate` of the next step. Collective.
 
     The state finds its equilibrium anew at the same damage and loads. What that changes is booked.

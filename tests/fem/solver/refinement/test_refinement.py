@@ -10,7 +10,7 @@ import pytest
 
 import fe_chaindamage as fc
 from fe_chaindamage import fem
-from fe_chaindamage.fem.model.sizes import cell_sizes
+from fe_chaindamage.fem.model.geometry.sizes import cell_sizes
 from fe_chaindamage.fem.solver.refinement.transfer import refine
 
 

@@ -1,0 +1,1 @@
+"""The discretised interior: elements, and the law and the volume term at their points."""

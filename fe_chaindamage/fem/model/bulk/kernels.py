@@ -1,0 +1,238 @@
+"""The point-wise part of assembly. tests/fem/model/test_stiffness.py states the same forms in UFL.
+
+F has the 9 entries of a solid, or the 5 of a plane problem, with F33 last. The constraint adds
+q cof F to the stress. In a mixed problem q = g p - mu L'(J), as in `volumetric.py`. In plane stress J = 1,
+F33 follows from the other entries, and q frees the faces.
+
+Counts come as the lengths of tuples, so that each case compiles with its small loops unrolled.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import carray
+
+from fe_chaindamage._arrays import Array, Indices
+from fe_chaindamage.network.compiled import inlined, kernel, on_stack
+
+PARABOLA_BELOW = 0.25  # the J below which L(J) is a parabola instead of ln J
+# det F is the sum of sign * F[a] F[b] F[c] over these rows (a, b, c, sign).
+_PLANE_TERMS = np.array([[0, 3, 4, 1], [1, 2, 4, -1]])
+_SOLID_TERMS = np.array(
+    [[0, 4, 8, 1], [1, 5, 6, 1], [2, 3, 7, 1], [0, 5, 7, -1], [1, 3, 8, -1], [2, 4, 6, -1]]
+)
+_UNUSED = 5  # an entry of a plane problem that stays zero: the value of u_y does not enter F
+
+
+class Counts(NamedTuple):
+    axes: tuple[int, ...]
+    slots: tuple[int, ...]
+
+
+class Points(NamedTuple):
+    """One row per point, but for `constraint`. In plane stress `pressure` and `constraint` are empty."""
+
+    inverse: Array  # (slots, slots) takes slots to derivatives in space, and the value to u / r
+    volumes: Array
+    F: Array
+    J: Array
+    pressure: Array
+    constraint: Array  # (3, points) mu, c and g
+    stress: Array  # of the chains
+    tangent: Array  # of the chains; its upper triangle
+
+
+@inlined
+def _entry(i: int, J: int, d: int) -> int:
+    return i * d + J if d > J else (4 if i == 0 else _UNUSED)
+
+
+@inlined
+def _cofactor(F: Array, n: int, d: int, cof: Array) -> None:
+    terms = _SOLID_TERMS if d == 3 else _PLANE_TERMS
+    for c in range(9):
+        cof[c] = 0.0
+    for t in range(6 if d == 3 else 2):
+        a, b, c, sign = terms[t, 0], terms[t, 1], terms[t, 2], terms[t, 3]
+        cof[a] += sign * F[n, b] * F[n, c]
+        cof[b] += sign * F[n, a] * F[n, c]
+        cof[c] += sign * F[n, a] * F[n, b]
+
+
+@inlined
+def _multiplier(points: Points, n: int) -> float:
+    if not len(points.pressure):
+        return -points.stress[n, 4] * points.F[n, 4]
+    above = max(points.J[n], PARABOLA_BELOW)
+    slope = (1 - (points.J[n] - above) / PARABOLA_BELOW) / above
+    return points.constraint[2, n] * points.pressure[n] - points.constraint[0, n] * slope
+
+
+@kernel
+def deform(sizes: Counts, slots: Array, points: Points) -> None:
+    """Fill F and J from the displacement's `slots`, (cells, axes, points of a cell, slots)."""
+    d, S = len(sizes.axes), len(sizes.slots)
+    F, K, J, per_cell = points.F, points.inverse, points.J, slots.shape[2]
+    for cell in range(len(slots)):
+        for q in range(per_cell):
+            n = cell * per_cell + q
+            for i in range(d):
+                for L in range(d):
+                    value = 1.0 if i == L else 0.0
+                    for s in range(d):
+                        value += slots[cell, i, q, s] * K[n, s, L]
+                    F[n, i * d + L] = value
+            if d == 3:
+                J[n] = (
+                    F[n, 0] * (F[n, 4] * F[n, 8] - F[n, 5] * F[n, 7])
+                    - F[n, 1] * (F[n, 3] * F[n, 8] - F[n, 5] * F[n, 6])
+                    + F[n, 2] * (F[n, 3] * F[n, 7] - F[n, 4] * F[n, 6])
+                )
+                continue
+            area = F[n, 0] * F[n, 3] - F[n, 1] * F[n, 2]
+            if d < S:
+                F[n, 4] = 1 + slots[cell, 0, q, S - 1] * K[n, S - 1, S - 1]
+            else:
+                F[n, 4] = 1.0 if len(points.pressure) else 1 / area
+            J[n] = area * F[n, 4]
+
+
+@kernel
+def total_stress(sizes: Counts, points: Points, out: Array) -> None:
+    """Fill `out`, shaped like F, with the first Piola stress of chains and constraint."""
+    cof = carray(on_stack(9, np.float64), 9)
+    for n in range(len(out)):
+        _cofactor(points.F, n, len(sizes.axes), cof)
+        q = _multiplier(points, n)
+        for c in range(9 if len(sizes.axes) == 3 else 5):
+            out[n, c] = points.stress[n, c] + q * cof[c]
+
+
+@kernel
+def pull_back_stress(sizes: Counts, points: Points, stress: Array, out: Array) -> None:
+    """Fill `out` (cells, axes, points of a cell, slots) with the force on each slot."""
+    d, S, per_cell, K = len(sizes.axes), len(sizes.slots), out.shape[2], points.inverse
+    for cell in range(len(out)):
+        for q in range(per_cell):
+            n = cell * per_cell + q
+            for i in range(d):
+                for s in range(S):
+                    value = 0.0
+                    for L in range(S if i == 0 else d):
+                        value += K[n, s, L] * stress[n, _entry(i, L, d)]
+                    out[cell, i, q, s] = points.volumes[n] * value
+
+
+@inlined
+def _total_tangent(points: Points, n: int, d: int, convex: bool, cof: Array, A: Array) -> None:
+    m, F, mixed = 9 if d == 3 else 5, points.F, len(points.pressure) > 0
+    bulk = points.constraint[0, n] / max(points.J[n], PARABOLA_BELOW) ** 2 if mixed else 0.0
+    k = 0
+    for a in range(m):
+        for b in range(a, m):
+            A[a, b] = A[b, a] = points.tangent[n, k] + bulk * cof[a] * cof[b]
+            k += 1
+    q, terms = 0.0 if convex else _multiplier(points, n), _SOLID_TERMS if d == 3 else _PLANE_TERMS
+    for t in range(6 if d == 3 else 2):
+        for turn in range(3):
+            a, b, c = terms[t, turn], terms[t, (turn + 1) % 3], terms[t, (turn + 2) % 3]
+            A[b, a] = A[a, b] = A[a, b] + terms[t, 3] * q * F[n, c]
+    if d == 3 or mixed:
+        return
+    thickness = F[n, 4]
+    # Of F33's curvature, that of a dilation or rotation is negative. That of a shear stays, or a flattened
+    # cell would cut every step short.
+    bending = abs(points.stress[n, 4]) if convex else 0.0
+    for a in range(4):
+        for b in range(4):
+            ea, eb = -thickness * cof[a], -thickness * cof[b]  # the derivatives of F33
+            shear = 0.5 if a == b else (0.0 if a + b != 3 else (-0.5 if a * b == 0 else 0.5))
+            A[a, b] += ea * A[4, b] + A[a, 4] * eb + ea * eb * A[4, 4]
+            A[a, b] += bending * (2 * ea * eb / thickness + shear * thickness**2)
+
+
+@kernel
+def pull_back_tangent(sizes: Counts, points: Points, first: int, convex: bool, uu: Array, up: Array) -> None:
+    """Fill the stiffness of the slots of the cells from `first` on.
+
+    `uu` is (cells, pairs of axes i <= k, points of a cell, slots, slots), and `up` is (cells, axes, points of
+    a cell, slots). With `convex`, the constraint's indefinite part is left out.
+    """
+    d, S, per_cell, K = len(sizes.axes), len(sizes.slots), uu.shape[2], points.inverse
+    cof, A = carray(on_stack(9, np.float64), 9), carray(on_stack(81, np.float64), (9, 9))
+    half = carray(on_stack(9, np.float64), (3, 3))
+    A[:] = 0.0
+    for cell in range(len(uu)):
+        for q in range(per_cell):
+            n = (first + cell) * per_cell + q
+            _cofactor(points.F, n, d, cof)
+            _total_tangent(points, n, d, convex, cof, A)
+            pair, volume = 0, points.volumes[n]
+            for i in range(d):
+                for k in range(i, d):
+                    for J in range(S):
+                        for t in range(S):
+                            value = 0.0
+                            for L in range(S):
+                                value += A[_entry(i, J, d), _entry(k, L, d)] * K[n, t, L]
+                            half[J, t] = volume * value
+                    for s in range(S):
+                        for t in range(S):
+                            value = 0.0
+                            for J in range(S):
+                                value += K[n, s, J] * half[J, t]
+                            uu[cell, pair, q, s, t] = value
+                    pair += 1
+                if len(points.pressure):
+                    for s in range(S):
+                        value = 0.0
+                        for J in range(S):
+                            value += K[n, s, J] * cof[_entry(i, J, d)]
+                        up[cell, i, q, s] = volume * points.constraint[2, n] * value
+
+
+@kernel
+def add_blocks(
+    sizes: Counts, blocks: tuple, dofs: Indices, starts: Indices, offsets: Indices, data: Array
+) -> None:
+    """Add cell matrices to a compressed matrix, in whose rows `offsets` (cells, dofs, dofs) places them.
+
+    The blocks are uu (cells, pairs, nodes, nodes), up (cells, axes, nodes, vertices) and pp. A cell's dofs
+    are the components of each node in turn, and then the pressures.
+    """
+    uu, up, pp = blocks
+    d, nodes, vertices = len(sizes.axes), uu.shape[2], pp.shape[1]
+    for cell in range(len(uu)):
+        for a in range(nodes):
+            for i in range(d):
+                r = a * d + i
+                row = np.uint64(starts[dofs[cell, r]])
+                for b in range(nodes):
+                    for k in range(d):
+                        low, high = min(i, k), max(i, k)
+                        pair = low * d - low * (low + 1) // 2 + high
+                        value = uu[cell, pair, a, b] if i <= k else uu[cell, pair, b, a]
+                        data[row + offsets[cell, r, b * d + k]] += value
+                for m in range(vertices):
+                    data[row + offsets[cell, r, nodes * d + m]] += up[cell, i, a, m]
+        for m in range(vertices):
+            r = nodes * d + m
+            row = np.uint64(starts[dofs[cell, r]])
+            for b in range(nodes):
+                for k in range(d):
+                    data[row + offsets[cell, r, b * d + k]] += up[cell, k, b, m]
+            for o in range(vertices):
+                data[row + offsets[cell, r, nodes * d + o]] += pp[cell, m, o]
+
+
+@kernel
+def find_offsets(dofs: Indices, starts: Indices, columns: Indices, offsets: Indices) -> None:
+    """Fill `offsets` for a compressed pattern whose columns are sorted."""
+    for cell in range(len(dofs)):
+        order = np.argsort(dofs[cell])
+        for r in range(dofs.shape[1]):
+            start, offset = starts[dofs[cell, r]], 0
+            for c in order:
+                while columns[start + offset] != dofs[cell, c]:
+                    offset += 1
+                offsets[cell, r, c] = offset

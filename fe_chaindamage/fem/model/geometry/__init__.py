@@ -1,0 +1,1 @@
+"""Questions about a mesh: its entities, cell sizes, slits and initial cracks."""

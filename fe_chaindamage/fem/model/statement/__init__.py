@@ -1,0 +1,1 @@
+"""What the user states: the problem, its loads and its settings. Nothing here is discretised."""

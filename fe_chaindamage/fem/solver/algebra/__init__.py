@@ -1,0 +1,1 @@
+"""The matrix and its solvers, through PETSc."""

@@ -1,0 +1,1 @@
+"""One step: equilibrium and damage in turn, on the body and on patches."""
