@@ -1,11 +1,8 @@
 """How every kernel is compiled, and the few machine operations that Numba lacks."""
 
-import hashlib
-import sys
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
 import numba
@@ -13,6 +10,8 @@ from llvmlite import ir
 from numba.core.caching import FunctionCache
 from numba.core.registry import CPUDispatcher
 from numba.extending import intrinsic
+
+from fe_chaindamage.network.fingerprint import fingerprint
 
 # Fused multiply-add only: the other fast-math flags would let the compiler drop the checks for NaN.
 _OPTIONS: dict[str, Any] = {"fastmath": {"contract"}, "error_model": "numpy"}
@@ -44,17 +43,16 @@ class _Kernel(CPUDispatcher):
 class _Cache(FunctionCache):
     """Numba's cache watches the kernel's file alone, and stops the program when the disk is full.
 
-    This one also watches the files of the kernel's pieces, and a failure only costs a compilation.
+    This one also watches the pieces and constants that the kernel takes from anywhere else, and a failure
+    only costs a compilation.
     """
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
-        self._function_name = function.__name__
-        files = sorted(_source_files(sys.modules[function.__module__], {__file__}))
-        self._digest = hashlib.sha256(b"".join(Path(file).read_bytes() for file in files)).hexdigest()
+        self._function, self._function_name = function, function.__name__
 
-    def _index_key(self, *arguments: Any) -> tuple:
-        return (*super()._index_key(*arguments), self._digest)
+    def _index_key(self, signature: Any, *arguments: Any) -> tuple:
+        return (*super()._index_key(signature, *arguments), fingerprint(self._function, _OPTIONS, signature))
 
     def load_overload(self, *arguments: Any) -> Any:
         try:
@@ -74,17 +72,6 @@ class _Cache(FunctionCache):
         with suppress(OSError):
             for index in Path(self.cache_path).glob(f"*.{self._function_name}-*.nbi"):
                 index.unlink()
-
-
-def _source_files(module: ModuleType, found: set[str]) -> set[str]:
-    """Add the file of `module`, and those of the compiled functions that it imports by name."""
-    found.add(str(module.__file__))
-    for value in list(vars(module).values()):
-        if isinstance(value, CPUDispatcher):
-            home = sys.modules[value.py_func.__module__]
-            if home.__file__ not in found:
-                _source_files(home, found)
-    return found
 
 
 @intrinsic(prefer_literal=True)

@@ -51,3 +51,39 @@ def test_the_logarithm_and_the_exponential_are_exact_to_round_off():
     x = np.exp(y) * (1 + 1e-3 * y.clip(-1, 1))
     found = np.array([both(*pair) for pair in zip(x, y, strict=True)])
     assert_allclose(found.T, [np.log(x), np.exp(y), exprel(y)], rtol=1e-15)
+
+
+CONSTANTS = """
+import importlib, pathlib, sys
+sys.dont_write_bytecode = True
+pathlib.Path("whole.py").write_text(
+    IMPORT + "import plain\\nfrom plain import A, TABLE\\n"
+    "@inlined\\ndef piece(): return TABLE[1]\\n"
+    "@kernel\\ndef whole(pair): return A + plain.B + piece() + pair.x"
+)
+for a, b, entry, order in CASES:
+    pathlib.Path("plain.py").write_text(
+        f"import collections, numpy\\nA, B, TABLE = {a}, {b}, numpy.array([0, {entry}])\\n"
+        f"Pair = collections.namedtuple('Pair', {order!r})"
+    )
+    for name in ("plain", "whole"):
+        sys.modules.pop(name, None)
+    importlib.invalidate_caches()
+    whole = importlib.import_module("whole")
+    print(whole.whole(whole.plain.Pair(x=1000, y=0)), len(whole.whole.stats.cache_hits))
+"""
+
+
+def test_the_cache_follows_the_constants_of_other_modules(tmp_path):
+    cases = [(1, 10, 100, "x y")] * 2 + [(2, 10, 100, "x y"), (2, 20, 100, "x y"), (2, 20, 200, "x y")]
+    script = f"IMPORT, CASES = {IMPORT!r}, {[*cases, (2, 20, 200, 'y x')]}{CONSTANTS}"
+    environment = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    run = subprocess.run(
+        [sys.executable, "-c", script],
+        cwd=tmp_path,
+        env=environment,
+        capture_output=True,
+        text=True,
+        timeout=300,
+    )
+    assert run.stdout.splitlines() == ["1111 0", "1111 1", "1112 0", "1122 0", "1222 0", "1222 0"], run.stderr
