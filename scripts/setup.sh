@@ -49,10 +49,16 @@ for group in build "$@"; do
     mark_current "$group" "requirements/$group.txt"
 done
 
+site=$(.venv/bin/python -c 'import site; print(site.getsitepackages()[0])')
+if ! cmp -s scripts/mpi_first.py "$site/mpi_first.py"; then
+    cp scripts/mpi_first.py "$site/"
+    echo "import mpi_first" >"$site/mpi_first.pth"
+fi
+
 if ! is_current package pyproject.toml; then
     .venv/bin/pip install --quiet --no-deps --no-build-isolation --editable .
     # Otherwise a script beside a checkout named fe_chaindamage would import that folder as an empty package.
-    echo "$PWD" >"$(.venv/bin/python -c 'import site; print(site.getsitepackages()[0])')/checkout.pth"
+    echo "$PWD" >"$site/checkout.pth"
     PATH=$PWD/.venv/bin:$PATH .venv/bin/chaindamage doctor || fail "mend the faults above and try again"
     mark_current package pyproject.toml
 fi

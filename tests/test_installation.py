@@ -227,3 +227,9 @@ def test_every_library_that_the_source_imports_is_declared():
 def test_the_version_is_the_same_everywhere():
     assert PROJECT["version"] == fc.__version__
     assert f"\nversion: {fc.__version__}\n" in (ROOT / "CITATION.cff").read_text()
+
+
+def test_the_checkout_s_hook_lets_dolfinx_be_imported_first():
+    command = [sys.executable, "-c", "import mpi_first, dolfinx"]
+    done = subprocess.run(command, cwd=ROOT / "scripts", capture_output=True, text=True, timeout=100)
+    assert done.returncode == 0, done.stderr

@@ -47,6 +47,7 @@ def main(arguments: argparse.Namespace) -> int:
             "MPI": _mpi,  # first, because it loads the library that the others link to
             "mpirun": _launcher,
             "dolfinx": _dolfinx,
+            "import order": _import_order,
             "PETSc": _petsc,
             "gmsh": _gmsh,
             "HDF5": _hdf5,
@@ -116,6 +117,24 @@ def _dolfinx() -> str:
     if not dolfinx.__version__.startswith(f"{_DOLFINX_SERIES}."):
         raise _Fault(f"version {dolfinx.__version__} is not supported, only {_DOLFINX_SERIES}; {_FEM_REMEDY}")
     return str(dolfinx.__version__)
+
+
+def _import_order() -> str:
+    """No fault, since the package keeps to the order itself. Users' scripts may not."""
+    advice = "in your scripts, import mpi4py.MPI or fe_chaindamage.fem before dolfinx and petsc4py"
+    if launched_processes():  # a child of a rank would try to join its launch
+        return f"not tested under a launcher; {advice}"
+    try:
+        trial = subprocess.run(
+            [sys.executable, "-c", "import dolfinx"],
+            env=os.environ,
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            timeout=_LAUNCH_SECONDS,
+        )
+    except subprocess.TimeoutExpired:
+        return f"a bare `import dolfinx` did not end in time; {advice}"
+    return f"a bare `import dolfinx` fails here; {advice}" if trial.returncode else "any"
 
 
 def _petsc() -> str:
