@@ -81,7 +81,7 @@ def settings(
             require_number(name, number, 0) if name in ENTANGLEMENT else require_positive(name, number)
         )
         if name in ("count", "rule") and number % 1:
-            raise InputError(f"{name} must be a whole number, not {number:g}")
+            raise InputError(f"{name} must be a whole number, not {float(number)!r}")
     return values
 
 

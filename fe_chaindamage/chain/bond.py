@@ -64,7 +64,7 @@ class Bond:
     def _reduced(self, force: ArrayLike) -> tuple[Array, Array]:
         tau = finite_array("force", force) / self.max_force
         if (tau < 0).any() or (tau > 1 + FORCE_ROUND_OFF).any():
-            raise InputError(f"force must lie between 0 and max_force, {self.max_force:g} N")
+            raise InputError(f"force must lie between 0 and max_force, {self.max_force:.15g} N")
         tau = np.minimum(tau, 1.0)
         return tau, np.sqrt(1 - tau)
 

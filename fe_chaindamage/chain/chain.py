@@ -9,7 +9,7 @@ from scipy.constants import Boltzmann
 
 from fe_chaindamage._arrays import Array, finite_array
 from fe_chaindamage.chain.segment import Segment
-from fe_chaindamage.errors import InputError, require_number
+from fe_chaindamage.errors import InputError, figures, require_number
 
 # Wide enough for any polymer and for limit studies; narrow enough to catch a wrong unit.
 RANGES = {
@@ -62,7 +62,8 @@ class Chain:
             require_number(name, getattr(self, name), low, high, hint)
         beta_max = segment_of(self).beta_max
         if beta_max > _MAX_BETA:
-            raise InputError(f"max_force * kuhn_length is {beta_max:.3g} kT; the limit is {_MAX_BETA:g} kT")
+            given, limit = figures(beta_max, _MAX_BETA, digits=3)
+            raise InputError(f"max_force * kuhn_length is {given} kT; the limit is {limit} kT")
         elongation = self.bonds_per_segment * self.dissociation_energy / (2 * beta_max)
         if elongation > _MAX_SEGMENT_ELONGATION:
             raise InputError(
@@ -111,7 +112,7 @@ class Chain:
     def _beta(self, force: ArrayLike) -> Array:
         tau = finite_array("force", force) / self.max_force
         if (tau < 0).any() or (tau > 1 + FORCE_ROUND_OFF).any():
-            raise InputError(f"force must lie between 0 and max_force, {self.max_force:g} N")
+            raise InputError(f"force must lie between 0 and max_force, {self.max_force:.15g} N")
         return np.asarray(np.minimum(tau, 1.0) * segment_of(self).beta_max)
 
     def _point(self, beta: Array, rho: Array | None = None) -> ChainPoint:

@@ -10,7 +10,7 @@ from fe_chaindamage._arrays import Array, Indices, finite_array
 from fe_chaindamage.chain.bond import Bond
 from fe_chaindamage.chain.chain import Chain
 from fe_chaindamage.chain.ruptures import Links, Mask, Ruptures, draw_each_step, draw_once, losses
-from fe_chaindamage.errors import InputError, describe
+from fe_chaindamage.errors import InputError, describe, figures
 
 _DRAWS = {"once": draw_once, "each-step": draw_each_step}
 _MAX_TABLE = 10**7  # pulls times links, which keeps the work arrays within a few GB
@@ -144,9 +144,8 @@ def _history(loads: ArrayLike, links: Links) -> Array:
     longest = (links.segments + links.released.sum()) * links.unit.at_force(links.unit.max_force).extension
     limit, unit = (links.unit.max_force, "newtons") if links.force_control else (longest, "metres")
     if history.max() > _WRONG_UNIT * limit:
-        raise InputError(
-            f"loads reach {history.max():g}, but no such chain survives {limit:.3g}; they must be in {unit}"
-        )
+        given, most = figures(history.max(), float(limit), digits=3)
+        raise InputError(f"loads reach {given}, but no such chain survives {most}; they must be in {unit}")
     return history
 
 
@@ -154,7 +153,7 @@ def _bond_list(name: str, bonds: Sequence[Bond], temperature: float) -> tuple[Bo
     if not isinstance(bonds, Sequence) or not all(isinstance(bond, Bond) for bond in bonds):
         raise InputError(f"{name} must be a list of Bond, not {describe(bonds)}")
     if any(bond.temperature != temperature for bond in bonds):
-        raise InputError(f"{name} must have the backbone's temperature, {temperature:g} K")
+        raise InputError(f"{name} must have the backbone's temperature, {temperature:.15g} K")
     return tuple(bonds)
 
 

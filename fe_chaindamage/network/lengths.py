@@ -9,7 +9,7 @@ from scipy.special import ndtr
 
 from fe_chaindamage._arrays import Array, finite_array
 from fe_chaindamage.chain.chain import Chain
-from fe_chaindamage.errors import InputError, describe, require_number, require_positive
+from fe_chaindamage.errors import InputError, describe, figures, require_number, require_positive
 
 _MAX_LENGTHS = 1000
 _NORMAL_RANGE = 2.5  # standard deviations covered by equal bins; the outer bins take the tails
@@ -27,8 +27,9 @@ class LengthDistribution(ABC):
             raise InputError(f"chain must be a Chain, not {describe(self.chain)}")
         shortest = self._lengths()[0].min()
         if shortest < 1:
+            given, least = figures(shortest, 1, digits=3)
             raise InputError(
-                f"the distribution's shortest chains have {shortest:.3g} segments; the least is 1"
+                f"the distribution's shortest chains have {given} segments; the least is {least}"
             )
 
     def members(self) -> list[tuple[Chain, float]]:

@@ -14,7 +14,7 @@ from mpi4py import MPI
 
 import numpy as np
 
-from fe_chaindamage.errors import InputError, require_number, require_positive
+from fe_chaindamage.errors import InputError, figures, require_number, require_positive
 from fe_chaindamage.meshing.builtin.outline import (
     Graded,
     Grid,
@@ -181,7 +181,8 @@ def dogbone(
         _require_inside("gauge_width", gauge_width, "the width", width)
         step = (width - gauge_width) / 2
         if radius < step and not math.isclose(radius, step):
-            raise InputError(f"radius must be at least (width - gauge_width) / 2 = {step:g}, not {radius:g}")
+            least, given = figures(step, radius)
+            raise InputError(f"radius must be at least (width - gauge_width) / 2 = {least}, not {given}")
         rise = math.sqrt(step * (2 * radius - step))
         _require_inside("the gauge with its arcs", gauge_length + 2 * rise, "the height", height)
         x, low, high = width - step, (height - gauge_length) / 2, (height + gauge_length) / 2
