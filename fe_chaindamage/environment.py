@@ -6,12 +6,14 @@ import os
 import signal
 import sys
 import threading
+import time
 from contextlib import suppress
 
 from fe_chaindamage.errors import InputError
 
 # Open MPI; MPICH and Intel MPI; MVAPICH.
 _MPIRUN_SIZES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE")
+_REPORT_SECONDS = 1.5  # ample to write a summary and a line
 
 MPIRUN_REMEDY = (
     "use the mpirun of the MPI that mpi4py loads (with [fem], the one beside python: "
@@ -40,6 +42,26 @@ def require_one_mpi_world() -> None:
             f"{launched} processes were started, but each believes it is alone: "
             f"the launcher belongs to another MPI; {MPIRUN_REMEDY}"
         )
+
+
+def rank() -> int:
+    """This process's place under MPI, without loading that."""
+    mpi = sys.modules.get("mpi4py.MPI")
+    return 0 if mpi is None else int(mpi.COMM_WORLD.rank)
+
+
+def abort_other_ranks() -> None:
+    """End the whole launch, after an error that the other ranks may know nothing of."""
+    mpi = sys.modules.get("mpi4py.MPI")
+    if mpi is not None and mpi.COMM_WORLD.size > 1:
+        sys.stderr.flush()
+        mpi.COMM_WORLD.Abort(1)
+
+
+def let_first_rank_report() -> None:
+    """After an error that may have struck any ranks. If rank 0 has it too, that ends the others meanwhile."""
+    if rank():
+        time.sleep(_REPORT_SECONDS)
 
 
 def restore_signal_handlers() -> None:

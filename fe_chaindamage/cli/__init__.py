@@ -2,12 +2,16 @@
 
 import argparse
 import importlib
+import os
 import sys
+import traceback
 from collections.abc import Sequence
 
 from fe_chaindamage.cli.streams import outliving_readers
-from fe_chaindamage.errors import ChainDamageError
+from fe_chaindamage.environment import abort_other_ranks, let_first_rank_report, rank
+from fe_chaindamage.errors import ChainDamageError, one_line
 
+_TRACEBACK = "CHAINDAMAGE_TRACEBACK"
 _COMMANDS = {
     "run": "run a case file, serially or under mpirun",
     "calibrate": "find the toughness at which a case reaches a measured peak force",
@@ -39,11 +43,17 @@ def _run(words: list[str]) -> int:
     try:
         return int(module.main(arguments))
     except ChainDamageError as error:
-        if _is_first_rank():
+        if rank() == 0:
             print(f"error: {error}", file=sys.stderr, flush=True)
-        return 1
-
-
-def _is_first_rank() -> bool:
-    mpi = sys.modules.get("mpi4py.MPI")
-    return mpi is None or mpi.COMM_WORLD.rank == 0
+    except (Exception, KeyboardInterrupt) as error:
+        let_first_rank_report()
+        if os.environ.get(_TRACEBACK):
+            traceback.print_exc()
+        notes = getattr(error, "__notes__", [])
+        if not isinstance(error, KeyboardInterrupt | MemoryError):
+            notes = [*notes, f"{_TRACEBACK}=1 shows the traceback"]
+        print(
+            "; ".join([f"error: {one_line(error)}", *notes]).replace("\n", " "), file=sys.stderr, flush=True
+        )
+        abort_other_ranks()
+    return 1

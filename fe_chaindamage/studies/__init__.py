@@ -1,4 +1,7 @@
-"""Specimens, mesh and case files, and runs that write their results."""
+"""Whole studies: case files, runs that write a folder of results, and calibration to measured peaks.
+
+The specimens and the mesh reader of `fe_chaindamage.meshing` are offered here too.
+"""
 
 from fe_chaindamage.meshing import (
     Specimen,

@@ -32,7 +32,7 @@ from fe_chaindamage.studies.description import (
     first_difference,
     same_varying_loads,
 )
-from fe_chaindamage.studies.files import partial_path
+from fe_chaindamage.studies.files import discard_partial, partial_path, sync, to_json, writing
 
 FORMAT = 2
 _MAGIC = b"CHAINDMG"
@@ -61,23 +61,44 @@ def write_checkpoint(
         "width": table.shape[1],
         "blocks": blocks,
     }
-    text = json.dumps(header).encode() if comm.rank == 0 else b""
-    head = _PREFIX.pack(_MAGIC, FORMAT, len(text), zlib.crc32(text)) + text
-    start = on_first_rank(comm, lambda: partial_path(path).write_bytes(head))
-    start += rows.itemsize * sum(count for count, _ in blocks[: comm.rank])
 
+    def write_head() -> int:
+        text = to_json(header).encode()
+        with writing(path):
+            head = _PREFIX.pack(_MAGIC, FORMAT, len(text), zlib.crc32(text)) + text
+            return partial_path(path).write_bytes(head)
+
+    def publish() -> None:
+        with writing(path):
+            os.replace(partial_path(path), path)
+            sync(path.parent)
+
+    try:
+        start = on_first_rank(comm, write_head) + rows.itemsize * sum(n for n, _ in blocks[: comm.rank])
+        _write_rows(path, comm, start, rows.view(np.uint8))
+        on_first_rank(comm, publish)
+    finally:
+        if comm.rank == 0:
+            discard_partial(path)
+
+
+def _write_rows(path: Path, comm: MPI.Intracomm, start: int, data: np.ndarray) -> None:
     with shared_errors(comm), _io_errors(path):
         # Opening, syncing and closing are collective, and MPI reports their failure on every rank.
         driver = "ufs:" if MPI.get_vendor()[0] == "MPICH" else ""  # or it reads a colon in the path as one
         file = MPI.File.Open(comm, f"{driver}{partial_path(path)}", MPI.MODE_WRONLY)
-    with shared_errors(comm), _io_errors(path):
-        data = rows.view(np.uint8)
-        for offset in range(0, len(data), _CHUNK_BYTES):
-            file.Write_at(start + offset, data[offset : offset + _CHUNK_BYTES])
-    with shared_errors(comm), _io_errors(path):
-        file.Sync()
-        file.Close()
-    on_first_rank(comm, lambda: os.replace(partial_path(path), path))
+    try:
+        with shared_errors(comm), _io_errors(path):
+            for offset in range(0, len(data), _CHUNK_BYTES):
+                chunk, status = data[offset : offset + _CHUNK_BYTES], MPI.Status()
+                file.Write_at(start + offset, chunk, status)
+                if status.Get_count() != len(chunk):
+                    raise InputError(f"{path}: cannot be written: the disk took only a part of it")
+        with shared_errors(comm), _io_errors(path):
+            file.Sync()
+    finally:
+        with shared_errors(comm), _io_errors(path):
+            file.Close()
 
 
 def read_header(path: Path, given: Problem, problem: dict[str, Any]) -> dict[str, Any]:

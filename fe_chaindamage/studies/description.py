@@ -1,9 +1,13 @@
 """A problem as plain data: for the summary, and to tell whether a checkpoint belongs to it."""
 
 import dataclasses
+import inspect
 import math
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Mapping, Sequence, Set
 from contextlib import suppress
+from functools import cached_property
+from itertools import count
 from typing import Any
 
 from mpi4py import MPI  # noqa: F401
@@ -18,29 +22,95 @@ from fe_chaindamage.fem.model.geometry.sizes import cell_corners
 from fe_chaindamage.fem.model.statement.loads import histories, value_at, varying_parts
 from fe_chaindamage.fem.model.surface.profiles import NodalProfile
 from fe_chaindamage.fem.solver.refinement.cells import parts_of
+from fe_chaindamage.network.material import Material
 
 _SAME = 1e-12  # relative; unit conversions may differ in the last digit between library versions
 _SAME_LOAD = 1e-9  # relative, for sums over a boundary
 _LOAD_SAMPLES = 9  # times at which a varying load is recorded
+_DEEPEST = 12  # levels of objects within objects; a mixed network of distributions has six
+_ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+")  # in the text of an object that has none of its own
 _FREE = ("max_cells",)  # a resumed run may change these
 # What a description means if it lacks one of these keys.
 _IMPLIED = {"force_concentration": 1, "entanglement": 0, "toughness": None, "cut": None, "refine": False}
 
 
-def describe(value: Any) -> Any:
-    """Parameters, loads and settings in the types of JSON."""
+def describe(value: Any, within: tuple[int, ...] = ()) -> Any:
+    """Parameters, loads and settings in the types of JSON, and alike in every process.
+
+    `within` has the identities of the objects that hold this one.
+    """
+    if value is None or isinstance(value, int | float | str) and not isinstance(value, np.generic):
+        return value
+    if id(value) in within or len(within) > _DEEPEST:
+        return type(value).__name__
+    within = (*within, id(value))
     if isinstance(value, Part):
         return value.name
-    if dataclasses.is_dataclass(value):
-        members = {f.name: describe(getattr(value, f.name)) for f in dataclasses.fields(value)}
-        return {"type": type(value).__name__, **members}
-    if isinstance(value, Mapping):
-        return {str(describe(key)): describe(item) for key, item in value.items()}
     if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
-    if isinstance(value, Sequence) and not isinstance(value, str):
-        return [describe(item) for item in value]
-    return value if value is None or isinstance(value, int | float | str) else str(value)
+        return describe(value.astype(float).tolist() if value.dtype.kind == "f" else value.tolist(), within)
+    if isinstance(value, Mapping):
+        return {str(describe(key, within)): describe(item, within) for key, item in value.items()}
+    if isinstance(value, Sequence):
+        return [describe(item, within) for item in value]
+    if isinstance(value, Set):
+        return sorted((describe(item, within) for item in value), key=str)
+    if inspect.isroutine(value) or inspect.isclass(value):
+        return getattr(value, "__qualname__", type(value).__name__)
+    if not (isinstance(value, Material) or dataclasses.is_dataclass(value) or _ADDRESS.search(str(value))):
+        return str(value)
+    described = {"type": type(value).__name__, **describe(_members(value), within)}
+    if not dataclasses.is_dataclass(value) and not _ADDRESS.search(str(value)):
+        described["text"] = str(value)  # all that earlier releases stored of it
+    if isinstance(value, Material) and _is_foreign(value):
+        described |= _law(value)
+    return described
+
+
+def _members(value: Any) -> dict[str, Any]:
+    """Its fields and, for a user's class, its other public attributes. Cached properties come and go."""
+    names = [f.name for f in dataclasses.fields(value)] if dataclasses.is_dataclass(value) else []
+    if not _is_ours(value):
+        names += [
+            name
+            for name in getattr(value, "__dict__", ())
+            if not name.startswith("_") and not isinstance(getattr(type(value), name, None), cached_property)
+        ]
+    return {name: getattr(value, name) for name in names}
+
+
+def _is_ours(value: object) -> bool:
+    return type(value).__module__.startswith("fe_chaindamage.")
+
+
+def _is_foreign(value: object) -> bool:
+    """Whether a user's class has a share in it."""
+    if isinstance(value, list | tuple):
+        return any(map(_is_foreign, value))
+    if _is_ours(value):
+        return any(map(_is_foreign, _members(value).values()))
+    return not isinstance(value, int | float | str | np.generic | np.ndarray | None)
+
+
+def _law(material: Material) -> dict[str, Any]:
+    """What a user's material gives the solver. Its parameters may be private, or constants of its code."""
+    sums: dict[str, float] = {}
+    places = count(1)
+
+    def add(name: str, item: Any) -> None:
+        if isinstance(item, dict):
+            for key, member in item.items():
+                add(f"{name}.{key}".lstrip("."), member)
+        elif isinstance(item, list):
+            for member in item:
+                add(name, member)
+        elif isinstance(item, int | float):  # unequal weights notice an exchange
+            sums[name] = sums.get(name, 0.0) + item * (2 + math.sin(next(places)))
+
+    with suppress(NotImplementedError):
+        for name, member in _members(material.families).items():
+            places = count(1)
+            add(name, describe(member))
+    return {"modulus": describe(material.modulus), "family_sums": sums}
 
 
 def describe_problem(problem: Problem) -> dict[str, Any]:
@@ -124,6 +194,8 @@ def _same(old: Any, new: Any) -> bool:
     if isinstance(old, dict) and isinstance(new, dict):
         old = {key: _IMPLIED[key] for key in new if key in _IMPLIED} | old
         return all(key in new and _same(old[key], new[key]) for key in old)
+    if isinstance(old, str) and isinstance(new, dict):
+        return old == new.get("text")
     if isinstance(old, list) and isinstance(new, list):
         return len(old) == len(new) and all(map(_same, old, new))
     if isinstance(old, int | float) and isinstance(new, int | float):

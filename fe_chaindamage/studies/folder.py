@@ -2,8 +2,9 @@
 
 import csv
 import io
-import json
+import os
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import asdict
 from itertools import count
 from os import PathLike
@@ -21,7 +22,7 @@ from fe_chaindamage.errors import InputError
 from fe_chaindamage.fem import Step
 from fe_chaindamage.fem.parallel import on_first_rank
 from fe_chaindamage.studies import frames
-from fe_chaindamage.studies.files import partial_path, require_path, write_atomically
+from fe_chaindamage.studies.files import partial_path, require_path, to_json, write_atomically, writing
 
 CHECKPOINT, HISTORY, SUMMARY, PLOT, ANIMATION = (
     "checkpoint.bin",
@@ -46,7 +47,6 @@ def claim(directory: Path, resume: bool, overwrite: bool) -> bool:
     if resume and overwrite:
         raise InputError("a run can resume earlier results or overwrite them, not both")
     try:
-        directory.mkdir(parents=True, exist_ok=True)
         write_probe = partial_path(directory / SUMMARY)
         write_probe.touch()
         write_probe.unlink()
@@ -73,7 +73,8 @@ def history_row(step: Step) -> dict[str, float]:
     """The step under the column names of history.csv."""
     row = asdict(step)
     reactions, area = row.pop("reactions"), row.pop("crack_area")
-    return row | {f"reaction_{name}": force for name, force in reactions.items()} | {"crack_area": area}
+    row |= {f"reaction_{name}": force for name, force in reactions.items()} | {"crack_area": area}
+    return {name: float(value) for name, value in row.items()}
 
 
 def elapsed(times: ArrayLike) -> Array:
@@ -89,14 +90,32 @@ def write_history(directory: Path, rows: Sequence[dict[str, float]]) -> None:
 
 
 def append_history(directory: Path, columns: Sequence[str], row: dict[str, float]) -> None:
-    """Add a row to history.csv."""
-    with open(directory / HISTORY, "a", encoding="utf-8") as file:
-        file.write(_lines([[row[name] for name in columns]]))
+    """Add a row to history.csv, or nothing: a number that is cut short would read as another."""
+    path = directory / HISTORY
+    with writing(path):
+        size = path.stat().st_size
+        try:
+            with open(path, "a", encoding="utf-8") as file:
+                file.write(_lines([[row[name] for name in columns]]))
+        except OSError:
+            with suppress(OSError):
+                os.truncate(path, size)
+            raise
 
 
 def write_summary(directory: Path, summary: dict[str, Any]) -> None:
     """Replace summary.json."""
-    write_atomically(directory / SUMMARY, json.dumps(summary, indent=2) + "\n")
+    path = directory / SUMMARY
+    try:
+        write_atomically(path, to_json(summary, indent=2) + "\n")
+    except InputError:
+        # A full disk has no room for a second file. Without its indentation, this one fits in the old one's.
+        text = to_json(summary, separators=(",", ":")).encode()
+        if not path.is_file() or len(text) > path.stat().st_size:
+            raise
+        with writing(path), open(path, "r+b") as file:
+            file.write(text)
+            file.truncate()
 
 
 def _lines(rows: Sequence[Sequence[Any]]) -> str:

@@ -12,7 +12,7 @@ import numpy as np
 from fe_chaindamage._arrays import Array
 from fe_chaindamage.fem import Fields
 from fe_chaindamage.fem.parallel import on_first_rank, shared_errors
-from fe_chaindamage.studies.files import write_atomically
+from fe_chaindamage.studies.files import sync, write_atomically, writing
 
 FOLDER, COLLECTION = "fields", "fields.pvd"
 _VTK_CELLS = {
@@ -29,7 +29,19 @@ class Frames:
     def __init__(self, directory: Path, comm: MPI.Comm, times: list[float]) -> None:
         self._directory, self._comm, self.times = directory, comm, times
         self._mesh: dolfinx.mesh.Mesh | None = None
-        on_first_rank(comm, self._drop_unlisted)
+        self._unsynced: list[Path] = []  # this rank's files
+
+    def begin(self) -> None:
+        """Make the folder agree with `times`."""
+        on_first_rank(self._comm, self._drop_unlisted)
+
+    def sync(self) -> None:
+        """Wait until every listed frame is on the disk. Collective."""
+        with shared_errors(self._comm):
+            for path in [*self._unsynced, self._directory / FOLDER] if self._unsynced else []:
+                with writing(path):
+                    sync(path)
+        self._unsynced.clear()
 
     def write(self, time: float, fields: Fields) -> None:
         """Add a frame."""
@@ -42,22 +54,26 @@ class Frames:
             elif function is not None:
                 at_points[name] = self._vertex_values(function)
         stem = f"frame_{len(self.times):05d}"
-        with shared_errors(self._comm):
+        path = self._directory / FOLDER / f"{stem}_{self._comm.rank}.vtu"
+        with shared_errors(self._comm), writing(path):
             if self._owned:
                 piece = meshio.Mesh(
                     self._points, self._cells, at_points, {k: [v] for k, v in in_cells.items()}
                 )
-                piece.write(self._directory / FOLDER / f"{stem}_{self._comm.rank}.vtu")
-        self.times.append(time)
+                piece.write(path)
+                self._unsynced.append(path)
 
         def index() -> None:
             pieces = "".join(f'<Piece Source="{stem}_{rank}.vtu"/>\n' for rank in self._ranks)
             points = _declare("PPoints", {"Points": self._points})
             body = _declare("PPointData", at_points) + _declare("PCellData", in_cells) + points + pieces
-            write_atomically(self._directory / FOLDER / f"{stem}.pvtu", _vtk_file("PUnstructuredGrid", body))
-            self._write_collection()
+            listing = path.with_name(f"{stem}.pvtu")
+            write_atomically(listing, _vtk_file("PUnstructuredGrid", body), durable=False)
+            self._unsynced.append(listing)
+            self._write_collection([*self.times, float(time)])
 
         on_first_rank(self._comm, index)
+        self.times.append(float(time))
 
     def _use(self, mesh: dolfinx.mesh.Mesh) -> None:
         """A piece has the owned cells, and only their vertices."""
@@ -87,18 +103,20 @@ class Frames:
     def _drop_unlisted(self) -> None:
         """A killed run may have written frames after its last checkpoint."""
         (self._directory / FOLDER).mkdir(exist_ok=True)
-        self._write_collection()
+        self._write_collection(self.times)
         for path in (self._directory / FOLDER).glob("frame_*vtu"):
             number = path.stem.split("_")[1]
             if number.isdigit() and int(number) >= len(self.times):
                 path.unlink()
 
-    def _write_collection(self) -> None:
+    def _write_collection(self, times: list[float]) -> None:
+        """It need not be durable, since a resumed run writes it again."""
         entries = (
-            f'<DataSet timestep="{t!r}" file="{FOLDER}/frame_{i:05d}.pvtu"/>\n'
-            for i, t in enumerate(self.times)
+            f'<DataSet timestep="{t!r}" file="{FOLDER}/frame_{i:05d}.pvtu"/>\n' for i, t in enumerate(times)
         )
-        write_atomically(self._directory / COLLECTION, _vtk_file("Collection", "".join(entries)))
+        write_atomically(
+            self._directory / COLLECTION, _vtk_file("Collection", "".join(entries)), durable=False
+        )
 
 
 def _declare(tag: str, arrays: dict[str, Any]) -> str:

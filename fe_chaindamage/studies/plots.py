@@ -1,6 +1,5 @@
 """The picture and the film of a run, drawn from its folder on one process. No display is needed."""
 
-import os
 from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
@@ -18,7 +17,7 @@ from PIL import Image
 
 from fe_chaindamage._arrays import Array
 from fe_chaindamage.studies import folder
-from fe_chaindamage.studies.files import partial_path
+from fe_chaindamage.studies.files import replacing
 from fe_chaindamage.studies.views import Record, View, read_frame, read_record
 
 _SHADES = {0: "#a9c4de", 0.12: "#fbf0c2", 0.3: "#f7c65a", 0.55: "#ee7a30", 0.8: "#b8222c", 1: "#3d0a1c"}
@@ -32,8 +31,9 @@ _FRAME_MS, _LAST_FRAME_MS = 110, 1800
 def plot_results(directory: str | PathLike[str], *, show_mesh: bool = False) -> Path:
     """Write result.png: the force curve, and the last damage on the reference and the deformed body."""
     path = Path(directory) / folder.PLOT
-    results_figure(read_record(path.parent), show_mesh).savefig(partial_path(path), format="png", dpi=130)
-    os.replace(partial_path(path), path)
+    figure = results_figure(read_record(path.parent), show_mesh)
+    with replacing(path) as partial:
+        figure.savefig(partial, format="png", dpi=130)
     return path
 
 
@@ -92,8 +92,8 @@ def animate_results(directory: str | PathLike[str]) -> Path:
     palette = images[-1].quantize(255, Image.Quantize.MAXCOVERAGE)
     first, *rest = (image.quantize(palette=palette, dither=Image.Dither.NONE) for image in images)
     durations = [_FRAME_MS] * len(rest) + [_LAST_FRAME_MS]
-    first.save(partial_path(path), "GIF", save_all=True, append_images=rest, duration=durations, loop=0)
-    os.replace(partial_path(path), path)
+    with replacing(path) as partial:
+        first.save(partial, "GIF", save_all=True, append_images=rest, duration=durations, loop=0)
     return path
 
 

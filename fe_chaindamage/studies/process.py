@@ -10,7 +10,7 @@ from types import TracebackType
 
 from mpi4py import MPI
 
-from fe_chaindamage.environment import restore_signal_handlers
+from fe_chaindamage.environment import abort_other_ranks, restore_signal_handlers
 from fe_chaindamage.errors import ChainDamageError
 
 # A closed terminal, the warnings of batch systems, and a limit on CPU time. A script that ignores or handles
@@ -32,9 +32,7 @@ def exit_on_error() -> None:
     def report(kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:
         if not isinstance(error, ChainDamageError):
             sys.__excepthook__(kind, error, trace)
-            sys.stderr.flush()
-            if MPI.COMM_WORLD.size > 1:
-                MPI.COMM_WORLD.Abort(1)
+            abort_other_ranks()
         elif MPI.COMM_WORLD.rank == 0:
             with suppress(OSError):  # nobody may be listening any more
                 print(f"error: {error}", file=sys.stderr, flush=True)
