@@ -8,26 +8,34 @@ from fe_chaindamage.chain.bond import Bond
 from fe_chaindamage.chain.chain import Chain, ChainPoint, SegmentDistribution
 from fe_chaindamage.chain.sacrificial import Ensemble, Pull, SacrificialChain
 from fe_chaindamage.errors import ChainDamageError, ConvergenceError, InputError
+from fe_chaindamage.laws.elastic import Elastic
+from fe_chaindamage.laws.own import Combined, Law, Update
+from fe_chaindamage.laws.viscous import Branch, Viscoelastic
 from fe_chaindamage.network.homogeneous import Curve, homogeneous_test
 from fe_chaindamage.network.lengths import Exponential, LogNormal, Polydisperse
-from fe_chaindamage.network.material import Drivers, Material, Response, State
+from fe_chaindamage.network.material import Drivers, Material, Resistance, Response, State
 from fe_chaindamage.network.networks import EightChain, MicroSphere, MultiNetwork, NonAffineMicroSphere
+from fe_chaindamage.network.terms import Variable
 from fe_chaindamage.network.toughness import damage_length, fracture_energy
 
 __version__ = "0.1.0"
 
 __all__ = [
     "Bond",
+    "Branch",
     "Chain",
     "ChainDamageError",
     "ChainPoint",
+    "Combined",
     "ConvergenceError",
     "Curve",
     "Drivers",
     "EightChain",
+    "Elastic",
     "Ensemble",
     "Exponential",
     "InputError",
+    "Law",
     "LogNormal",
     "Material",
     "MicroSphere",
@@ -35,10 +43,14 @@ __all__ = [
     "NonAffineMicroSphere",
     "Polydisperse",
     "Pull",
+    "Resistance",
     "Response",
     "SacrificialChain",
     "SegmentDistribution",
     "State",
+    "Update",
+    "Variable",
+    "Viscoelastic",
     "damage_length",
     "fracture_energy",
     "homogeneous_test",

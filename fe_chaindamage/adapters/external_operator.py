@@ -27,7 +27,8 @@ class ExternalStress:
     """`operator` is the chains' first Piola stress under the paper's local law, as a function of F.
 
     F is a 3 by 3 UFL expression, and `space` a quadrature space of shape (3, 3). Each evaluation starts
-    from the committed history, so a failed step needs no rollback.
+    from the committed history, so a failed step needs no rollback. For a viscous material, `dt` is the
+    length of the steps in seconds. It may be assigned to between them.
     """
 
     def __init__(
@@ -37,6 +38,7 @@ class ExternalStress:
         space: dolfinx.fem.FunctionSpace,
         *,
         residual_stiffness: float = 1e-4,
+        dt: float | None = None,
     ) -> None:
         mesh = mesh_of(F)
         require_double_precision(mesh)
@@ -46,7 +48,8 @@ class ExternalStress:
         if F.ufl_shape != (3, 3) or tuple(space.value_shape) != (3, 3):
             raise InputError("F and the quadrature space must both have shape (3, 3)")
         self._law, self._comm = LocalLaw(material, residual_stiffness), space.mesh.comm
-        self._committed = self._trial = material.initial_state(space.dofmap.list.size).damage
+        self._committed = self._trial = np.zeros((space.dofmap.list.size, self._law.width))
+        self.dt = dt
         self.operator = FEMExternalOperator(F, function_space=space, external_function=self._function)
 
     def commit(self) -> None:
@@ -59,10 +62,9 @@ class ExternalStress:
 
         def evaluate(F: Array) -> Array:
             with shared_errors(self._comm):
-                response = self._law.respond(
-                    F.reshape(-1, 3, 3), self._committed, tangent=derivatives == (1,)
+                stress, tangent, self._trial = self._law.respond(
+                    F.reshape(-1, 3, 3), self._committed, derivatives == (1,), self.dt
                 )
-            self._trial = response.state.damage
-            return np.ravel(response.tangent if derivatives == (1,) else response.stress)
+            return np.ravel(tangent if derivatives == (1,) else stress)
 
         return evaluate

@@ -15,7 +15,7 @@ _SAMPLES_PER_INTERVAL = 32  # of the chain table, to find that curvature
 _NEGLIGIBLE = 1e-12  # damage this close to its first or last value is not resolved
 
 
-class Resistance(NamedTuple):
+class Knots(NamedTuple):
     """Y, linear between knots, and its exact integral w. Both are in kT per chain."""
 
     damage: Array  # strictly rising, from p_c at rest to 1
@@ -51,12 +51,22 @@ class Dissipation:
             energy[damaged] = w[j] + step * (Y[j] + 0.5 * step * (Y[j + 1] - Y[j]) / (d[j + 1] - d[j]))
         return energy
 
+    def threshold(self, damage: Array) -> tuple[Array, Array]:
+        """Y(d) and its slope, for damage of shape (points, families)."""
+        value, slope = np.zeros((2, *damage.shape))
+        for kind, (d, Y, _) in enumerate(self.resistances):
+            values = damage[:, self.kind == kind]
+            j = np.clip(np.searchsorted(d, values, side="right"), 1, len(d) - 1)
+            value[:, self.kind == kind] = np.interp(values, d, Y)
+            slope[:, self.kind == kind] = (Y[j] - Y[j - 1]) / (d[j] - d[j - 1])
+        return value, slope
 
-def _resistance(chain: Chain, rest_stretch2: float, concentration: float) -> Resistance:
+
+def _resistance(chain: Chain, rest_stretch2: float, concentration: float) -> Knots:
     # The last knot is left out: p_c may jump to 1 there, which becomes a last piece of constant Y.
     knots = chain.segments * tabulate(segment_of(chain), concentration).knots[:-1]
     if knots[-1] <= rest_stretch2:  # broken at rest
-        return Resistance(np.array([1 - _NEGLIGIBLE, 1.0]), np.zeros(2), np.zeros(2))
+        return Knots(np.array([1 - _NEGLIGIBLE, 1.0]), np.zeros(2), np.zeros(2))
     structure = np.eye(3)[None] * rest_stretch2 / 3
     single = TabulatedFamilies(Families(np.ones(1), structure, (chain,), np.array([concentration])))
 
@@ -82,4 +92,4 @@ def _resistance(chain: Chain, rest_stretch2: float, concentration: float) -> Res
     rising[0] = True
     d = np.r_[min(at_rest, 1 - _NEGLIGIBLE), p[rising][1:], 1.0]
     Y = np.maximum.accumulate(np.r_[psi[rising], psi[-1]].clip(min=0))
-    return Resistance(d, Y, cumulative_trapezoid(Y, d, initial=0))
+    return Knots(d, Y, cumulative_trapezoid(Y, d, initial=0))

@@ -1,17 +1,22 @@
-"""Homogeneous tests of an incompressible network, along any history of stretch."""
+"""Homogeneous tests, along any history of stretch."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fe_chaindamage._arrays import Array, finite_array
-from fe_chaindamage.errors import InputError, describe
-from fe_chaindamage.network.material import Material, State, require_material
-from fe_chaindamage.network.strain import Strain
+from fe_chaindamage.errors import ConvergenceError, InputError, describe
+from fe_chaindamage.network.material import Material, State, refuse_deformation, require_material
+from fe_chaindamage.network.update import PointLaw, step_loss
 
-# The principal stretches are these powers of the applied one. The faces normal to z are free.
+# At constant volume, the principal stretches are these powers of the applied one. The faces normal to z are
+# free, and so are those whose power is the same.
 MODES = {"uniaxial": (1, -0.5, -0.5), "equibiaxial": (1, 1, -2), "pure-shear": (1, 0, -1)}
+# Of ln(stretch). One step this long misses a branch's stress by 0.1 % of its modulus, so a longer one is
+# divided into short ones.
+_LONGEST_STEP, _SHORT_STEP = 0.05, 0.01
+_FREE_FACE, _MAX_STEPS = 1e-13, 200  # of Newton's method for the ln(stretch) of a free face
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,17 +30,20 @@ class Curve:
     family_damage: Array  # (stretches, families)
     stored_energy: Array
     _material: Material
+    viscous_energy: Array = field(default_factory=lambda: np.zeros(0))  # lost so far, other than by scission
 
     @property
     def dissipated_energy(self) -> Array:
         return self._material.dissipated_energy(State(self.family_damage))
 
 
-def homogeneous_test(material: Material, mode: str, stretches: ArrayLike) -> Curve:
-    """Take a virgin material through `stretches`, in order.
+def homogeneous_test(
+    material: Material, mode: str, stretches: ArrayLike, *, time: ArrayLike | None = None
+) -> Curve:
+    """Take a virgin material through `stretches`, in order. The list must hold every turning point.
 
-    A family's energy is convex in ln(stretch), so the result does not depend on the step size as
-    long as the list holds every turning point.
+    A viscous material needs the `time` of each, in seconds. It is at rest at time 0, and the stretch is
+    linear in time between two entries.
     """
     require_material(material)
     if not isinstance(mode, str) or mode not in MODES:
@@ -43,14 +51,61 @@ def homogeneous_test(material: Material, mode: str, stretches: ArrayLike) -> Cur
     stretch = np.array(finite_array("stretches", stretches), ndmin=1)
     if stretch.ndim != 1 or (stretch <= 0).any():
         raise InputError("stretches must be a list of positive numbers, with 1 for the undeformed state")
-    principal = stretch[:, None] ** np.array(MODES[mode])
-    tabulated, weights = material.tabulated, material.families.weights
-    strain = Strain(tabulated, principal)
-    energy, _, probability = strain.driving
-    damage = np.maximum.accumulate(np.maximum(probability.value, tabulated.rest.probability), axis=0)
-    intact = material.modulus * weights * (1 - damage)
-    cauchy = 2 * principal**2 * strain.total_gradient(energy, intact)
-    true_stress = cauchy[:, 0] - cauchy[:, 2]
-    total = np.minimum(damage @ weights, 1.0)
-    stored = (intact * energy.value).sum(axis=1)
-    return Curve(stretch, true_stress / stretch, true_stress, total, damage, stored, material)
+    law, seconds = material.point_law(), _seconds(material, time, len(stretch))
+    path, dt, given = _divided(stretch, seconds) if law.variables else (stretch, seconds, slice(None))
+    principal, F = path[:, None] ** np.array(MODES[mode]), np.zeros((len(path), 9))
+    F[:, ::4] = principal
+    if material.compressible:
+        _free_the_faces(law, F, 4 * np.flatnonzero(np.array(MODES[mode]) == MODES[mode][2]))
+    out = law.follow(F, dt)
+    if out is None:
+        refuse_deformation(F.reshape(-1, 3, 3))
+    assert out
+    nominal, lost = out.stress[:, 0] - out.stress[:, 8] * F[:, 8] / path, np.zeros(len(path))
+    if law.terms:
+        damage, energy = (
+            np.r_[law.virgin_damage(1) @ law.weights, out.total_damage],
+            np.r_[0, out.terms.energy],
+        )
+        lost = np.cumsum(step_loss(damage[:-1], damage[1:], energy[:-1], energy[1:], out.terms.loss))
+    columns = (nominal, nominal / (F[:, 4] * F[:, 8]), out.total_damage, out.damage, out.energy)
+    nominal, true, total, families, stored = (column[given] for column in columns)
+    return Curve(stretch, nominal, true, total, families, stored, material, lost[given])
+
+
+def _seconds(material: Material, time: ArrayLike | None, count: int) -> Array:
+    if time is None:
+        if material.needs_time:
+            raise InputError("the material is viscous, so it needs the time of each stretch, in seconds")
+        return np.zeros(count)
+    seconds = np.array(finite_array("time", time), ndmin=1)
+    if seconds.shape != (count,) or (np.diff(seconds, prepend=0) < 0).any():
+        raise InputError(f"time must be {count} numbers, one for each stretch, that never fall from 0 on")
+    return seconds
+
+
+def _divided(stretch: Array, seconds: Array) -> tuple[Array, Array, np.ndarray]:
+    """The stretches of a path with no long step, the lengths of its steps, and the given ones' places."""
+    stretch, seconds = np.r_[1, stretch], np.r_[0, seconds]
+    strain = np.abs(np.diff(stretch)) / np.minimum(stretch[:-1], stretch[1:])
+    pieces = np.where(strain > _LONGEST_STEP, np.ceil(np.minimum(strain, 100) / _SHORT_STEP), 1).astype(int)
+    ends = np.r_[0, np.cumsum(pieces)]
+    return (
+        np.interp(np.arange(ends[-1]) + 1, ends, stretch),
+        np.repeat(np.diff(seconds) / pieces, pieces),
+        ends[1:] - 1,
+    )
+
+
+def _free_the_faces(law: PointLaw, F: Array, free: np.ndarray) -> None:
+    """Move the entries `free` of F, which are equal, until they carry no stress."""
+    out, damage = law.result(len(F)), law.virgin_damage(len(F))
+    for _ in range(_MAX_STEPS):
+        if not law.update(F, damage, {}, 0.0, out):
+            break
+        slope = out.tangent[:, 9 * 8 + free].sum(axis=1) * F[:, 8] + out.stress[:, 8]
+        step = np.clip(-out.stress[:, 8] / slope, -0.5, 0.5)
+        F[:, free] *= np.exp(step)[:, None]
+        if np.abs(step).max(initial=0) < _FREE_FACE:
+            return
+    raise ConvergenceError("no stretch was found that frees the material's faces")

@@ -1,22 +1,20 @@
-"""The point-wise law that every network shares."""
+"""What every material offers: its update on NumPy arrays, and what a damage model needs to know of it."""
 
-from dataclasses import dataclass, replace
+import warnings
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fe_chaindamage._arrays import Array, finite_array, float_array
-from fe_chaindamage.errors import InputError, describe
-from fe_chaindamage.network import kernels
+from fe_chaindamage.errors import InputError, describe, require_number
 from fe_chaindamage.network.dissipation import Dissipation
-from fe_chaindamage.network.families import Families, TabulatedFamilies, layout
-from fe_chaindamage.network.recycling import Recycler
+from fe_chaindamage.network.families import Families, TabulatedFamilies, merge_mirror_images
 from fe_chaindamage.network.strain import Strain
-
-_FULL = layout(range(9), packed=False)
-_SKIPPED = np.empty((0, 0))
-_STRESSES, _TANGENTS, _DAMAGES = Recycler(), Recycler(), Recycler()
+from fe_chaindamage.network.terms import History, Term, initial_history
+from fe_chaindamage.network.update import Chains, PointLaw
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,13 +22,14 @@ class State:
     """The history of n points."""
 
     damage: Array  # (n, families)
+    history: History = field(default_factory=dict)  # what the material's other laws declare
 
 
 @dataclass(frozen=True, eq=False)
 class Response:
     """The law at n points. Pass `state` back in to accept the step."""
 
-    stress: Array  # (n, 3, 3) first Piola stress of the chains, without the pressure
+    stress: Array  # (n, 3, 3) first Piola stress, without the pressure
     tangent: Array  # (n, 3, 3, 3, 3) its derivative in F; (0, 3, 3, 3, 3) with tangent=False
     damage: Array  # (n,) weighted over the families
     energy: Array  # (n,) stored per reference volume, from the rest state
@@ -50,10 +49,24 @@ class Drivers:
     scission_gradient: Array
 
 
+@dataclass(frozen=True, eq=False)
+class Resistance:
+    """Each family's resistance to damage, (n, families), in units of stress."""
+
+    threshold: Array  # Y(d), the driving energy at which the damage grows
+    slope: Array  # Y'(d)
+    energy: Array  # w(d), the integral of Y
+
+
 class Material:
-    """Base of the networks. A subclass provides `modulus` (N0 kT) and `families`."""
+    """Base of the materials. A network provides `modulus` (N0 kT) and `families`."""
 
     modulus: float
+    # These three serve the package's other layers, and are not public. Nor are `tabulated`, `dissipation`,
+    # `chains`, `planar_chains`, `needs_time` and `point_law`.
+    breaks = True
+    compressible = False  # whether it resists a change of volume itself
+    terms: tuple[Term, ...] = ()
 
     @cached_property
     def families(self) -> Families:
@@ -61,19 +74,48 @@ class Material:
         raise NotImplementedError
 
     @cached_property
-    def tabulated(self) -> TabulatedFamilies:
-        """For the package's other layers, as are `dissipation` and `respond`. They are not public."""
-        return TabulatedFamilies(self.families)
+    def chains(self) -> Chains:
+        return Chains(TabulatedFamilies(self.families))
 
     @cached_property
+    def planar_chains(self) -> Chains:
+        return Chains(TabulatedFamilies(merge_mirror_images(self.families)))
+
+    @property
+    def tabulated(self) -> TabulatedFamilies:
+        return self.chains.tabulated
+
+    @property
     def dissipation(self) -> Dissipation:
-        return Dissipation(self.tabulated)
+        return self.chains.dissipation
+
+    @property
+    def needs_time(self) -> bool:
+        return any(term.needs_time for term in self.terms)
+
+    def point_law(self, *, planar: bool = False, **options: Any) -> PointLaw:
+        """The update behind `evaluate`, for those who keep their own arrays."""
+        if type(self).evaluate is not Material.evaluate:
+            warnings.warn(
+                f"{type(self).__name__} overrides evaluate, which only direct calls see; solvers and "
+                "homogeneous tests use the material's chains and laws, so state the change as a fc.Law",
+                stacklevel=2,
+            )
+        return self._law_for(planar=planar, **options)
+
+    def _law_for(self, *, planar: bool = False, **options: Any) -> PointLaw:
+        chains = (self.planar_chains if planar else self.chains) if self.breaks else None
+        return PointLaw(self.modulus, chains, self.terms, planar=planar, **options)
+
+    @cached_property
+    def _law(self) -> PointLaw:
+        return self._law_for()
 
     def initial_state(self, n: int) -> State:
         """n virgin points. Their damage is p_c at rest, which only very weak bonds lift above zero."""
         if isinstance(n, bool) or not isinstance(n, int | np.integer) or n < 0:
             raise InputError(f"the number of points must be a whole number, not {describe(n)}")
-        return State(np.tile(self.tabulated.rest.probability, (n, 1)))
+        return State(self._law.virgin_damage(n), initial_history(self._law.variables, n))
 
     def evaluate(
         self,
@@ -83,16 +125,18 @@ class Material:
         damage: ArrayLike | None = None,
         nonlocal_stretch: ArrayLike | None = None,
         tangent: bool = True,
+        dt: float | None = None,
     ) -> Response:
         """The law at deformation gradients (n, 3, 3), starting from `state`, which is left unchanged.
 
         By default each family's damage is the running maximum of p_c at its own stretch. With
         `nonlocal_stretch` it is that of p_c at the given stretch. With `damage` it is the given value, and
-        keeping it from falling is the caller's task. Both are (n,) or (n, families).
+        keeping it from falling is the caller's task. Both are (n,) or (n, families). `dt` is the time
+        since `state`, in seconds, which a viscous material needs.
         """
         F = _deformation_gradients(F)
         n = len(F)
-        old = self._history(state, n)
+        old, history = self._damage(state, n), self._history(state, n)
         field_slope: Array | float | None = None
         if damage is not None and nonlocal_stretch is not None:
             raise InputError("give either damage or nonlocal_stretch, not both")
@@ -102,11 +146,21 @@ class Material:
             stretch = self._per_family("nonlocal_stretch", nonlocal_stretch, n)
             old, field_slope = self.tabulated.driven_damage(stretch, old)
 
-        response = self.respond(F, old, tangent, grow=field_slope is None)
+        coupled = field_slope is not None and tangent
+        out = self._law.result(n, grow=True, tangent=tangent)
+        if coupled and self.terms:
+            out.terms = out.terms._replace(own_stress=np.empty((n, 9)))
+        seconds, grow = require_time_step(self, dt), field_slope is None
+        if not self._law.update(F.reshape(n, 9), old, history, seconds, out, grow=grow, tangent=tangent):
+            refuse_deformation(F)
+        stress, moduli = out.stress.reshape(n, 3, 3), out.tangent.reshape(-1, 3, 3, 3, 3)
+        response = Response(stress, moduli, out.total_damage, out.energy, State(out.damage, out.history))
         if field_slope is None or not tangent:
             return response
-        factor = -self.families.weights * field_slope
-        return replace(response, coupling=factor[..., None, None] * self.drivers(F).energy_gradient)
+        lost = self.drivers(F).energy_gradient
+        if self.terms:
+            lost = lost + out.terms.own_stress.reshape(n, 1, 3, 3)
+        return replace(response, coupling=-(self.families.weights * field_slope)[..., None, None] * lost)
 
     def drivers(self, F: ArrayLike) -> Drivers:
         """Each family's stretch, undamaged energy and scission probability, with their derivatives."""
@@ -125,35 +179,39 @@ class Material:
 
     def dissipated_energy(self, state: State) -> Array:
         """(n,) the energy per reference volume that scission has taken, on any path to `state`."""
-        return self.modulus * self.dissipation.energy(self._history(state)) @ self.families.weights
+        damage = self._damage(state)
+        if not self.breaks:
+            return np.zeros(len(damage))
+        return self.modulus * self.dissipation.energy(damage) @ self.families.weights
 
-    def respond(self, F: Array, old: Array, tangent: bool, grow: bool, residual: float = 0.0) -> Response:
-        n = len(F)
-        out = kernels.Output(
-            stress=_STRESSES.empty((n, 9)),
-            tangent=_TANGENTS.empty((n if tangent else 0, 81)),
-            energy=np.empty(n),
-            total_damage=np.empty(n),
-            damage=_DAMAGES.empty(old.shape),
-            stretch2=_SKIPPED,
-            chain_energy=_SKIPPED,
-        )
-        options = kernels.Options(grow, float(self.modulus), residual, least_volume=0.0)
-        if kernels.evaluate_network(self.tabulated.law, _FULL, F.reshape(n, 9), old, options, out) >= 0:
-            _require_admissible(F)
-            raise InputError("det F must be positive and finite, but is lost to round-off or overflow")
-        stress, moduli = out.stress.reshape(n, 3, 3), out.tangent.reshape(-1, 3, 3, 3, 3)
-        return Response(stress, moduli, out.total_damage, out.energy, State(out.damage))
+    def resistance(self, damage: ArrayLike) -> Resistance:
+        """Y(d), Y'(d) and w(d) at a damage of shape (n,) or (n, families)."""
+        given = np.atleast_1d(finite_array("damage", damage))
+        d = _require_fraction("damage", self._per_family("damage", given, len(given)))
+        values = (*self.dissipation.threshold(d), self.dissipation.energy(d))
+        return Resistance(*(self.modulus * array for array in values))
 
-    def _history(self, state: State, n: int | None = None) -> Array:
+    def _history(self, state: State, n: int) -> History:
+        history = {}
+        for variable in self._law.variables:
+            values = float_array(variable.name, state.history.get(variable.name, ()))
+            if values.shape != (n, *variable.shape):
+                raise InputError(
+                    f'the state lacks "{variable.name}" of shape {(n, *variable.shape)}; '
+                    "it must come from this material's initial_state or from an earlier response"
+                )
+            history[variable.name] = np.require(values, float, ["C", "W"])
+        return history
+
+    def _damage(self, state: State, n: int | None = None) -> Array:
         if not isinstance(state, State):
             raise InputError("state must come from initial_state or from an earlier response")
         damage = np.require(float_array("the state's damage", state.damage), float, ["C", "W"])
         n = len(np.atleast_1d(damage)) if n is None else n
-        if damage.shape != (n, len(self.families)):
+        if damage.shape != (n, len(self._law.weights)):
             raise InputError(
                 f"the state holds damage of shape {damage.shape}, "
-                f"but there are {n} points and {len(self.families)} chain families"
+                f"but there are {n} points and {len(self._law.weights)} chain families"
             )
         return _require_fraction("the state's damage", damage)
 
@@ -165,9 +223,22 @@ class Material:
 
 
 def require_material(material: object) -> None:
-    """Refuse anything but a network."""
+    """Refuse anything else."""
     if not isinstance(material, Material):
         raise InputError(f"material must be a network, such as EightChain(chain), not {describe(material)}")
+
+
+def require_time_step(material: Material, dt: object) -> float:
+    """The step in seconds. Only a material that does not depend on time may go without."""
+    if dt is None and material.needs_time:
+        raise InputError("the material is viscous, so it needs the time step: give dt, in seconds")
+    return 0.0 if dt is None else require_number("dt", dt, 0)
+
+
+def refuse_deformation(F: Array) -> None:
+    """Say why an update failed at these (n, 3, 3)."""
+    _require_admissible(F)
+    raise InputError("the law has no finite value at this F, or det F is lost to round-off or overflow")
 
 
 def _deformation_gradients(F: ArrayLike) -> Array:

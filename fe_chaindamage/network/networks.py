@@ -128,6 +128,11 @@ class MultiNetwork(Material):
     ) -> None:
         if not isinstance(networks, Sequence) or not all(isinstance(n, Material) for n in networks):
             raise InputError("networks must be a list of materials, such as EightChain or MicroSphere")
+        if any(network.terms for network in networks):
+            raise InputError(
+                "a multi-network joins networks of chains alone; put branches and other laws around the "
+                "whole, as in Viscoelastic(MultiNetwork(...), branches)"
+            )
         if not networks:
             raise InputError("a multi-network needs at least one network")
         object.__setattr__(self, "networks", tuple(networks))

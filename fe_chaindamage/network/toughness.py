@@ -26,7 +26,7 @@ def fracture_energy(material: Material, length: float) -> float:
 def damage_length(material: Material, toughness: float) -> float:
     """The length l at which `fracture_energy` equals a measured G_c."""
     require_material(material)
-    if material.initial_state(1).damage.min() > _BROKEN:
+    if material.tabulated.rest.probability.min() > _BROKEN:
         raise InputError(
             "the chains are broken at rest, so they have no toughness; raise dissociation_energy"
         )

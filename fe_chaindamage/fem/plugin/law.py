@@ -1,4 +1,4 @@
-"""The network kernel, run at quadrature points, and its stress and tangent as UFL."""
+"""The point-wise update, run at quadrature points, and its stress and tangent as UFL."""
 
 from typing import Any
 
@@ -8,19 +8,16 @@ import ufl
 from fe_chaindamage._arrays import Array
 from fe_chaindamage.errors import InputError
 from fe_chaindamage.fem.plugin.quadrature import QuadratureField, QuadraturePoints, Sampler
-from fe_chaindamage.network import kernels
-from fe_chaindamage.network.dissipation import Dissipation
-from fe_chaindamage.network.families import TabulatedFamilies, layout, merge_mirror_images
+from fe_chaindamage.network.families import layout
 from fe_chaindamage.network.material import Material
 from fe_chaindamage.network.strain import Driving, Strain, driving
-
-_PLANAR = (0, 1, 3, 4, 8)  # the entries of F that a plane or axisymmetric problem has
-_SKIPPED = np.empty((0, 0))
+from fe_chaindamage.network.terms import History
+from fe_chaindamage.network.update import PLANAR, SKIPPED
 
 
 class QuadratureLaw:
-    """Holds no history. Only the entries of F that can differ from zero are stored, and only half of
-    the symmetric tangent: 5 and 15 numbers a point in plane problems, 9 and 45 in 3D."""
+    """Holds no history. Only the entries of F that can differ from zero are stored. Of the chains' symmetric
+    tangent only half is: 5 and 15 numbers a point in plane problems, 9 and 45 in 3D."""
 
     def __init__(
         self, material: Material, F: Any, points: QuadraturePoints, residual_stiffness: float
@@ -30,63 +27,46 @@ class QuadratureLaw:
         if F.ufl_shape != (3, 3):
             raise InputError(f"F must be a 3 by 3 or a 2 by 2 UFL expression, not of shape {F.ufl_shape}")
         self.F, self.points = F, points
-        self.modulus, self.residual_stiffness = float(material.modulus), float(residual_stiffness)
-        self.least_volume = 0.0  # of det F, at any point
-        self.planar = all(F[divmod(c, 3)] == 0 for c in range(9) if c not in _PLANAR)
-        self.components = _PLANAR if self.planar else tuple(range(9))
-        families = merge_mirror_images(material.families) if self.planar else material.families
-        self.tabulated = TabulatedFamilies(families)
-        self.dissipation = Dissipation(self.tabulated)
-        self._layout = layout(self.components, packed=True)
+        planar = all(F[divmod(c, 3)] == 0 for c in range(9) if c not in PLANAR)
+        self.law = law = material.point_law(
+            planar=planar, packed=not material.terms, residual_stiffness=residual_stiffness
+        )
+        self.components = law.components
         self._sample_F = Sampler(points, self.pack(F))
         self.stress_field = QuadratureField(points, len(self.components))
-        self._tangent_field = QuadratureField(points, len(self._layout.pairs))
+        self._tangent_field = QuadratureField(points, len(law.layout.columns))
+        self.out = law.result(points.count, grow=True, tangent=False)
+        self.out.stress, self.out.tangent = self.stress_field.values, self._tangent_field.values
+        self.terms_stress: QuadratureField | None = None
 
-        shape = (points.count, len(families))
-        self.energy, self.total_damage = np.zeros(points.count), np.zeros(points.count)
-        self.stretch2, self.chain_energy = np.zeros(shape), np.zeros(shape)
+    def keep_driving(self) -> None:
+        """From now on, also store what drives the damage."""
+        if self.out.stretch2 is SKIPPED:
+            self.out.stretch2 = np.zeros(self.out.damage.shape)
 
-    def virgin_damage(self, rows: int) -> Array:
-        """(rows, families) p_c at rest."""
-        return np.tile(self.tabulated.rest.probability, (rows, 1))
+    def keep_terms_stress(self) -> None:
+        """From now on, also store the stress that the terms would have in undamaged material."""
+        self.terms_stress = QuadratureField(self.points, len(self.components))
+        self.out.terms = self.out.terms._replace(own_stress=self.terms_stress.values)
 
     def deform(self) -> None:
         """Evaluate F from the functions that it is written in."""
         self._sample_F()
 
-    def respond(self, damage: Array, tangent: bool, grown: Array | None = None, chains: bool = True) -> bool:
-        """Evaluate the law at the last `deform`; False if a point of this rank is inverted.
-
-        The damage is held fixed, unless `grown` is given to receive the paper's local update of it.
-        Without `chains`, `stretch2` and `chain_energy` stay as they were, which saves writing them.
-        """
-        F = self._sample_F.values
-        if self.planar and len(F) and not F[:, -1].min() > 0:  # det F hides a mirrored plane-stress cell
-            return False
-        out = kernels.Output(
-            stress=self.stress_field.values,
-            tangent=self._tangent_field.values if tangent else _SKIPPED,
-            energy=self.energy,
-            total_damage=self.total_damage,
-            damage=_SKIPPED if grown is None else grown,
-            stretch2=self.stretch2 if chains else _SKIPPED,
-            chain_energy=self.chain_energy if chains else _SKIPPED,
-        )
-        options = kernels.Options(grown is not None, self.modulus, self.residual_stiffness, self.least_volume)
-        bad = kernels.evaluate_network(self.tabulated.law, self._layout, F, damage, options, out)
-        self.stress_field.publish()
-        if tangent:
-            self._tangent_field.publish()
-        return bad < 0
+    def respond(self, damage: Array, history: History, dt: float, grow: bool) -> bool:
+        """Fill `out` at the last `deform`; False if a point of this rank is inverted."""
+        admissible = self.law.update(self._sample_F.values, damage, history, dt, self.out, grow=grow)
+        for field in filter(None, (self.stress_field, self._tangent_field, self.terms_stress)):
+            field.publish()
+        return admissible
 
     def driving(self) -> Driving:
-        """What drives the damage, with its slopes, after a `respond` with `chains`."""
-        if not self.tabulated.families.entangled:
-            return driving(self.tabulated, self.stretch2, None)
-        F = np.zeros((self.points.count, 9))
-        F[:, self.components] = self._sample_F.values
+        """What drives the damage, with its slopes, at the last `respond`."""
+        tabulated = self.law.chains.tabulated
+        if not tabulated.families.entangled:
+            return driving(tabulated, self.out.stretch2, None)
         with np.errstate(all="ignore"):  # `respond` has reported any point that is not admissible
-            return Strain(self.tabulated, F.reshape(-1, 3, 3)).driving
+            return Strain(tabulated, self.law.whole(self._sample_F.values)).driving
 
     def pack(self, tensor: Any) -> Any:
         """The stored entries of a 3 by 3 expression, as a vector."""
@@ -94,7 +74,7 @@ class QuadratureLaw:
 
     @property
     def stress(self) -> Any:
-        """The first Piola stress of the chains, 3 by 3."""
+        """The first Piola stress, 3 by 3."""
         entries = dict(zip(self.components, self.stress_field.function, strict=True))
         return ufl.as_matrix([[entries.get(3 * i + j, 0) for j in range(3)] for i in range(3)])
 
@@ -105,9 +85,14 @@ class QuadratureLaw:
     def change_of_stress(self, change_of_F: Any) -> Any:
         """The tangent applied to a change of the stored entries of F."""
         size = len(self.components)
-        columns = layout(self.components, packed=False).columns.reshape(size, size)
+        columns = layout(self.components, packed=False).columns if self.law.packed else np.arange(size**2)
         A = self._tangent_field.function
-        return ufl.as_vector([sum(A[int(c)] * change_of_F[j] for j, c in enumerate(row)) for row in columns])
+        return ufl.as_vector(
+            [
+                sum(A[int(c)] * change_of_F[j] for j, c in enumerate(row))
+                for row in columns.reshape(size, size)
+            ]
+        )
 
 
 def embed(F: Any, out_of_plane: Any) -> Any:

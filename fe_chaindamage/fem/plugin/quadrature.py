@@ -1,6 +1,5 @@
 """Values held at the quadrature points of a mesh, or of one region."""
 
-from functools import cached_property
 from typing import Any
 
 from mpi4py import MPI  # noqa: F401
@@ -44,12 +43,6 @@ class QuadraturePoints:
         self.count = len(self.cells) * self.per_cell
         owned_cells = np.searchsorted(self.cells, mesh.topology.index_map(mesh.topology.dim).size_local)
         self.owned = slice(0, int(owned_cells) * self.per_cell)
-
-    @cached_property
-    def volumes(self) -> Array:
-        """Each point's share of the reference area or volume."""
-        size = Sampler(self, abs(ufl.JacobianDeterminant(self.mesh)))()
-        return (size.reshape(-1, self.per_cell) * self.reference_weights).ravel()
 
 
 class Sampler:

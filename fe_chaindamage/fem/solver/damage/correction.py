@@ -13,7 +13,7 @@ from petsc4py import PETSc
 from fe_chaindamage._arrays import Array
 from fe_chaindamage.fem.solver.algebra.linear import LinearSolver
 from fe_chaindamage.fem.solver.damage.vertices import Vertices
-from fe_chaindamage.network.dissipation import Resistance
+from fe_chaindamage.network.dissipation import Knots
 
 _LINEAR_TOLERANCE = 1e-6
 _HELD = 1e12  # a stiffness, relative to the diagonal, that keeps a vertex on its bound
@@ -30,7 +30,7 @@ class NewtonCorrection:
             self._matrix, {"ksp_type": "cg", "pc_type": "bjacobi", "sub_pc_type": "sor"}
         )
 
-    def improve(self, d: Array, lower: Array, psi: Array, resistance: Resistance, kappa: float) -> Array:
+    def improve(self, d: Array, lower: Array, psi: Array, resistance: Knots, kappa: float) -> Array:
         """One projected Newton step on m (Y(d) - psi) + kappa K d = 0."""
         matrix, mass = self._matrix, self._vertices.volumes[: len(d)]
         matrix.zeroEntries()

@@ -1,0 +1,228 @@
+"""The one point-wise update, which `evaluate`, homogeneous tests, the plugin and the solver all call:
+
+    (F, old damage, old history, dt)  ->  stress, tangent, energies, new damage, new history
+
+A law is the sum of its chains and its terms. The update never writes the old history.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from fe_chaindamage._arrays import Array
+from fe_chaindamage.network import kernels
+from fe_chaindamage.network.dissipation import Dissipation
+from fe_chaindamage.network.families import TabulatedFamilies, layout
+from fe_chaindamage.network.recycling import Recycler
+from fe_chaindamage.network.strain import Strain
+from fe_chaindamage.network.terms import History, Points, Sums, Term, initial_history
+
+PLANAR = (0, 1, 3, 4, 8)  # the entries of F that a plane or axisymmetric problem has
+SKIPPED = np.empty((0, 0))
+_LAYOUTS = {
+    (p, half): layout(PLANAR if p else range(9), half) for p in (False, True) for half in (False, True)
+}
+_RECYCLERS: dict[str, Recycler] = {}
+
+
+class Chains:
+    """A network's families, with their tables and their resistance to damage."""
+
+    def __init__(self, tabulated: TabulatedFamilies) -> None:
+        self.tabulated, self.families, self.weights = (
+            tabulated,
+            tabulated.families,
+            tabulated.families.weights,
+        )
+
+    @cached_property
+    def dissipation(self) -> Dissipation:
+        return Dissipation(self.tabulated)
+
+
+@dataclass(eq=False)
+class Result:
+    """The arrays that an update fills, with a row for each point. One with no rows is skipped."""
+
+    stress: Array  # first Piola, without any pressure
+    tangent: Array
+    energy: Array  # stored
+    potential: Array  # its derivative in F is the stress, at the old history and this damage
+    total_damage: Array
+    damage: Array  # (points, families), if it grows
+    stretch2: Array  # (points, families), the squared driving stretch
+    chain_energy: Array  # (points, families), the driving energy in kT, from rest
+    history: dict[str, Array]
+    terms: Sums  # what the terms would store and lose in undamaged material
+
+
+class PointLaw:
+    """A material's update on arrays that hold the entries `components` of F and of the stress.
+
+    The tangent has a column for each pair of those or, if `packed`, for those of its upper triangle.
+    """
+
+    def __init__(
+        self,
+        modulus: float,
+        chains: Chains | None,
+        terms: Sequence[Term],
+        *,
+        planar: bool = False,
+        packed: bool = False,
+        residual_stiffness: float = 0.0,
+        least_volume: float = 0.0,
+        plane_stress: bool = False,
+    ) -> None:
+        self.modulus, self._chains, self.terms = float(modulus), chains, terms
+        self.planar, self.packed, self.layout = planar, packed, _LAYOUTS[planar, packed]
+        self.components = PLANAR if planar else tuple(range(9))
+        self.residual_stiffness, self._least_volume = float(residual_stiffness), float(least_volume)
+        self._plane_stress, self.breaks = plane_stress, chains is not None
+        self.weights = chains.weights if chains else np.zeros(0)
+        self.variables = tuple(variable for term in terms for variable in term.variables)
+
+    @property
+    def chains(self) -> Chains:
+        """Only a law that `breaks` has them."""
+        assert self._chains
+        return self._chains
+
+    @cached_property
+    def rupture_energy(self) -> float:
+        """The energy density that it takes to break every chain."""
+        return self.modulus * float(self.chains.dissipation.full @ self.weights)
+
+    def virgin_damage(self, rows: int) -> Array:
+        """(rows, families) p_c at rest."""
+        return np.tile(self.chains.tabulated.rest.probability if self.breaks else np.zeros(0), (rows, 1))
+
+    def result(self, n: int, *, grow: bool = False, driving: bool = False, tangent: bool = True) -> Result:
+        """Room for an update of n points. With `driving`, also for what drives their damage."""
+        families, size, energy = len(self.weights), len(self.components), np.empty(n)
+        stress = _recycled("stress", (n, size))
+        moduli = _recycled("tangent", (n if tangent else 0, len(self.layout.columns)))
+        sums = np.zeros((3, n if self.terms else 0))
+        return Result(
+            stress,
+            moduli,
+            energy,
+            np.empty(n) if self.terms else energy,
+            np.empty(n),
+            _recycled("damage", (n, families)) if grow else SKIPPED,
+            *(np.zeros((n, families)) if driving else SKIPPED for _ in range(2)),
+            history={v.name: _recycled(f"history {v.name}", (n, *v.shape)) for v in self.variables},
+            terms=Sums(stress, moduli, SKIPPED, *sums),
+        )
+
+    def update(
+        self,
+        F: Array,
+        damage: Array,
+        history: History,
+        dt: float,
+        out: Result,
+        *,
+        grow: bool = False,
+        tangent: bool = True,
+        convex: bool = False,
+    ) -> bool:
+        """Fill `out`, or return False if a point is inverted or its law has no value.
+
+        With `grow` the damage rises to p_c, and else it is held. A `convex` tangent has no negative part.
+        """
+        if not self._add_chains(F, damage, out, grow, tangent, convex):
+            return False
+        if not self.terms:
+            return True
+        points = self._points(F, np.full(len(F), float(dt)), out, convex)
+        sums = out.terms._replace(stress=out.stress, tangent=out.tangent if tangent else SKIPPED)
+        for term in self.terms:
+            term.add(points, history, out.history, sums)
+        if grow and tangent and self.breaks and not self.packed:
+            self._add_fading(points, damage, history, out)
+        return self._finish(points, out)
+
+    def follow(self, F: Array, dt: Array) -> Result | None:
+        """The updates of one virgin point that passes through the rows of F, each `dt` after the last."""
+        out, n = self.result(len(F), grow=True, tangent=False), len(F)
+        if not self._add_chains(F, self.virgin_damage(n), out, True, False, False):
+            return None
+        reached = np.maximum.accumulate(out.damage, axis=0)
+        if (reached > out.damage).any():
+            self._add_chains(F, reached, out, False, False, False)
+        if not self.terms:
+            return out
+        path, points = initial_history(self.variables, n + 1), self._points(F, dt, out, False)
+        out.history = {name: values[1:] for name, values in path.items()}
+        for term in self.terms:
+            term.add_along(
+                points, {name: values[:-1] for name, values in path.items()}, out.history, out.terms
+            )
+        return out if self._finish(points, out) else None
+
+    def whole(self, entries: Array) -> Array:
+        """(points, 3, 3) from rows of `components`."""
+        tensors = np.zeros((len(entries), 9))
+        tensors[:, self.components] = entries
+        return tensors.reshape(-1, 3, 3)
+
+    def _add_chains(
+        self, F: Array, damage: Array, out: Result, grow: bool, tangent: bool, convex: bool
+    ) -> bool:
+        if self.planar and len(F) and not F[:, -1].min() > 0:  # det F hides a mirrored plane-stress cell
+            return False
+        moduli = out.tangent if tangent else SKIPPED
+        if not self.breaks:
+            for array in (out.stress, moduli, out.energy, out.total_damage):
+                array[:] = 0
+            a, b, c = np.moveaxis(self.whole(F), 1, 0)
+            return bool((np.einsum("ni,ni->n", a, np.cross(b, c)) > self._least_volume).all())
+        arrays = (out.energy, out.total_damage, out.damage, out.stretch2, out.chain_energy)
+        options = kernels.Options(grow, self.modulus, self.residual_stiffness, self._least_volume, convex)
+        table, output = self.chains.tabulated.law, kernels.Output(out.stress, moduli, *arrays)
+        return kernels.evaluate_network(table, self.layout, F, damage, options, output) < 0
+
+    def _points(self, F: Array, dt: Array, out: Result, convex: bool) -> Points:
+        for array in out.terms[2:]:
+            array[:] = 0
+        return Points(self.layout, F, dt, 1 - out.total_damage, convex, self._plane_stress)
+
+    def _finish(self, points: Points, out: Result) -> bool:
+        np.add(out.energy, points.intact * out.terms.potential, out=out.potential)
+        out.energy += points.intact * out.terms.energy
+        return bool(np.isfinite(out.potential).all())
+
+    def _add_fading(self, points: Points, damage: Array, history: History, out: Result) -> None:
+        """Growing damage takes stress from the terms. That part of the tangent is not symmetric."""
+        grown = out.damage > damage
+        rows = np.unique(np.flatnonzero(grown) // grown.shape[1])
+        if not len(rows):
+            return
+        n, F = len(rows), self.whole(points.F[rows])
+        sums = Sums(np.zeros((n, len(self.components))), SKIPPED, SKIPPED, *np.zeros((3, n)))
+        old = {name: values[rows] for name, values in history.items()}
+        unharmed = points._replace(F=points.F[rows], dt=points.dt[rows], intact=np.ones(n))
+        for term in self.terms:
+            term.add(unharmed, old, initial_history(self.variables, n), sums)
+        strain = Strain(self.chains.tabulated, F)
+        by_C = strain.total_gradient(strain.driving.probability, grown[rows] * self.weights)
+        by_F = (2 * F @ by_C.reshape(n, 3, 3)).reshape(n, 9)[:, self.components]
+        out.tangent[rows] -= (sums.stress[:, :, None] * by_F[:, None]).reshape(n, -1)
+
+
+def step_loss(
+    old_damage: Array, new_damage: Array, old_energy: Array, new_energy: Array, loss: Array
+) -> Array:
+    """What the terms have lost in a step, by the trapezoidal rule: by flow, and with chains that broke."""
+    return (1 - (old_damage + new_damage) / 2) * loss + (new_damage - old_damage) * (
+        old_energy + new_energy
+    ) / 2
+
+
+def _recycled(use: str, shape: tuple[int, ...]) -> Array:
+    if use not in _RECYCLERS:
+        _RECYCLERS[use] = Recycler()
+    return _RECYCLERS[use].empty(shape)
