@@ -56,6 +56,7 @@ class Frames:
         stem = f"frame_{len(self.times):05d}"
         path = self._directory / FOLDER / f"{stem}_{self._comm.rank}.vtu"
         with shared_errors(self._comm), writing(path):
+            path.parent.mkdir(exist_ok=True)
             if self._owned:
                 piece = meshio.Mesh(
                     self._points, self._cells, at_points, {k: [v] for k, v in in_cells.items()}
