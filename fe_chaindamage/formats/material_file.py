@@ -11,6 +11,8 @@ from fe_chaindamage.errors import InputError, describe, require_positive
 from fe_chaindamage.formats import units
 from fe_chaindamage.formats.text_file import write_bytes
 from fe_chaindamage.formats.toml_file import Table, load_toml
+from fe_chaindamage.laws.elastic import Elastic
+from fe_chaindamage.laws.viscous import Branch, Viscoelastic
 from fe_chaindamage.network.lengths import Exponential, LengthDistribution, LogNormal, Polydisperse
 from fe_chaindamage.network.material import Material
 from fe_chaindamage.network.networks import EightChain, MicroSphere, MultiNetwork, NonAffineMicroSphere
@@ -25,6 +27,7 @@ _SINGLE_NETWORKS: dict[str, Any] = {
 _SHARED_KEYS = ("network", "force_concentration", "entanglement", "entanglement_exponent")
 _OWN_KEYS = ("modulus", "prestretch", "exponent", "rule", "chain", "lengths")  # a multi-network has none
 _NETWORK_KEYS = (*_SHARED_KEYS, *_OWN_KEYS)
+_ELASTIC_KEYS = ("youngs_modulus", "poisson_ratio")
 
 
 def load_material(path: str | Path, stress_unit: str = "MPa") -> Material:
@@ -58,16 +61,59 @@ def _load(path: Path, stress_unit: str, referrers: tuple[Path, ...]) -> Material
 
 def _material(table: Table, stress_unit: str, bare_unit: str, referrers: tuple[Path, ...]) -> Material:
     units.convert(1, stress_unit, _FILE_STRESS_UNIT)  # a wrong `stress_unit` is no fault of the file
-    table.allow(*_NETWORK_KEYS, "networks", "file")
+    table.allow(*_NETWORK_KEYS, *_ELASTIC_KEYS, "networks", "branches", "file")
+    rest = replace(table, values={key: value for key, value in table.values.items() if key != "branches"})
     if "file" in table:
-        if len(table.values) > 1:
-            raise table.error("file", "takes the whole material from that file; remove the other keys")
-        path, referrers = table.path("file"), (*referrers, table.file.resolve())
-        if not path.is_file():
-            raise table.error("file", f"{path} not found; paths are relative to this file")
-        if path.resolve() in referrers:
-            raise table.error("file", f"{path} refers back to itself")
-        return _load(path, stress_unit, referrers)
+        material = _referred(rest, stress_unit, referrers)
+    elif any(key in table for key in _ELASTIC_KEYS):
+        material = _elastic(rest, stress_unit, bare_unit)
+    else:
+        material = _networks(rest, stress_unit, bare_unit)
+    branches = [_branch(entry, stress_unit, bare_unit) for entry in table.tables("branches", optional=True)]
+    if "branches" in table and isinstance(material, Viscoelastic):
+        raise table.error("branches", f"{table.path('file')} has branches already; give them in one place")
+    if branches and isinstance(material, Elastic):
+        raise table.error("branches", "need a network beside them, and this material is an elastic solid")
+    return Viscoelastic(material, branches) if branches else material
+
+
+def _referred(table: Table, stress_unit: str, referrers: tuple[Path, ...]) -> Material:
+    if len(table.values) > 1:
+        raise table.error(
+            "file", "takes the whole material from that file; remove the other keys, except branches"
+        )
+    path, referrers = table.path("file"), (*referrers, table.file.resolve())
+    if not path.is_file():
+        raise table.error("file", f"{path} not found; paths are relative to this file")
+    if path.resolve() in referrers:
+        raise table.error("file", f"{path} refers back to itself")
+    return _load(path, stress_unit, referrers)
+
+
+def _modulus(table: Table, key: str, stress_unit: str, bare_unit: str) -> float:
+    return units.convert(table.quantity(key, bare_unit), bare_unit, stress_unit)
+
+
+def _elastic(table: Table, stress_unit: str, bare_unit: str) -> Elastic:
+    for key in table.values:
+        if key not in _ELASTIC_KEYS:
+            raise table.error(
+                key, "is a network's; an elastic solid has only youngs_modulus and poisson_ratio"
+            )
+    values = _modulus(table, "youngs_modulus", stress_unit, bare_unit), table.number("poisson_ratio")
+    with table.blame():
+        return Elastic(*values)
+
+
+def _branch(table: Table, stress_unit: str, bare_unit: str) -> Branch:
+    table.allow("modulus", "relaxation_time")
+    modulus = _modulus(table, "modulus", stress_unit, bare_unit)
+    seconds = table.quantity("relaxation_time", "s", bare=False)
+    with table.blame():
+        return Branch(modulus, seconds)
+
+
+def _networks(table: Table, stress_unit: str, bare_unit: str) -> Material:
     if table.choice("network", (*_SINGLE_NETWORKS, "multi-network")) != "multi-network":
         return _network(table, stress_unit, bare_unit)
     for key in _OWN_KEYS:
@@ -84,9 +130,7 @@ def _shared_options(table: Table, stress_unit: str, bare_unit: str) -> dict[str,
         key: table.number(key) for key in ("force_concentration", "entanglement_exponent") if key in table
     }
     if "entanglement" in table:
-        options["entanglement"] = units.convert(
-            table.quantity("entanglement", bare_unit), bare_unit, stress_unit
-        )
+        options["entanglement"] = _modulus(table, "entanglement", stress_unit, bare_unit)
     elif "entanglement_exponent" in table:
         raise table.error(
             "entanglement_exponent", "has no effect without entanglement; add that, or remove it"
@@ -97,10 +141,12 @@ def _shared_options(table: Table, stress_unit: str, bare_unit: str) -> dict[str,
 def _network(table: Table, stress_unit: str, bare_unit: str) -> Material:
     if "networks" in table:
         raise table.error("networks", 'needs network = "multi-network" in [material]')
+    if "branches" in table:
+        raise table.error("branches", "belong to the whole material; head each [[material.branches]]")
     table.allow(*_NETWORK_KEYS)
     kind = table.choice("network", tuple(_SINGLE_NETWORKS))
     options = _shared_options(table, stress_unit, bare_unit)
-    options["modulus"] = units.convert(table.quantity("modulus", bare_unit), bare_unit, stress_unit)
+    options["modulus"] = _modulus(table, "modulus", stress_unit, bare_unit)
     options["prestretch"] = table.number("prestretch", 1.0)
     if kind == "non-affine-micro-sphere":
         options["exponent"] = table.number("exponent", NonAffineMicroSphere.exponent)
@@ -177,13 +223,26 @@ def save_material(
 
 def material_table(material: Material, stress_unit: str) -> dict[str, Any]:
     """The `[material]` table that describes a material whose modulus is in `stress_unit`."""
+    if isinstance(material, Elastic):
+        return {
+            "youngs_modulus": _stress(material.youngs_modulus, stress_unit),
+            "poisson_ratio": float(material.poisson_ratio),
+        }
+    if isinstance(material, Viscoelastic):
+        branches = [
+            {"modulus": _stress(b.modulus, stress_unit), "relaxation_time": f"{b.relaxation_time:.15g} s"}
+            for b in material.branches
+        ]
+        return material_table(material.network, stress_unit) | ({"branches": branches} if branches else {})
     if isinstance(material, MultiNetwork):
         return {
             "network": "multi-network",
             "networks": [material_table(n, stress_unit) for n in _parts(material)],
         }
     if not isinstance(material, EightChain | MicroSphere | NonAffineMicroSphere):
-        raise InputError(f"a material file holds a network, not a {type(material).__name__}")
+        raise InputError(
+            f"a material file holds a network or an elastic solid, not a {type(material).__name__}"
+        )
     kind = next(name for name, network in _SINGLE_NETWORKS.items() if isinstance(material, network))
     table: dict[str, Any] = {"network": kind, "modulus": _stress(material.modulus, stress_unit)}
     if isinstance(material, NonAffineMicroSphere):
@@ -248,7 +307,7 @@ def _toml_lines(name: str, table: dict[str, Any], repeated: bool = False) -> lis
     for key, value in table.items():
         if isinstance(value, dict):
             below += _toml_lines(f"{name}.{key}", value)
-        elif key == "networks":
+        elif key in ("networks", "branches"):
             below += [line for entry in value for line in _toml_lines(f"{name}.{key}", entry, repeated=True)]
         else:
             lines.append(f"{key} = {json.dumps(value)}")  # these JSON values are valid TOML

@@ -31,6 +31,7 @@ kelvin = [temperature] = K
 thermal_energy = [thermal_energy] = kT = kBT = k_BT
 degree_Celsius = kelvin; offset: 273.15 = degC = celsius
 minute = 60 * second = min
+hour = 60 * minute = h = hr
 angstrom = 1e-10 * meter = Å
 micron = 1e-6 * meter
 inch = 0.0254 * meter = in = inches
@@ -61,6 +62,7 @@ _KINDS = {
     "J": "energy",
     "K": "temperature",
     "N/m": "toughness",
+    "s": "time",
 }
 _QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*?)\s*", re.DOTALL)
 _POWER_OF_TEN = re.compile(r"^([-+]?)(?:(\d+\.?\d*|\.\d+)\s*[x×*·]\s*)?10(?:\^|\*\*)([-+]?\d+)(?![.\d])")

@@ -22,6 +22,8 @@ bonds_per_segment = 5
 max_force = "7 nN"
 dissociation_energy = "145 kT"
 """
+BRANCH = "branches = [{ modulus = 0.02, relaxation_time = '2 min' }]\n"
+STEEL = "[material]\nyoungs_modulus = '210 GPa'\npoisson_ratio = 0.3\n"
 
 
 def write(folder, text=PLAIN, name="material.toml", encoding="utf-8"):
@@ -49,6 +51,22 @@ def test_entanglement_is_converted_like_the_modulus(tmp_path):
     assert material == fc.NonAffineMicroSphere(CHAIN, 300, 1.5, entanglement=50, entanglement_exponent=0)
     save_material(material, tmp_path / "copy.toml", "kPa")
     assert load_material(tmp_path / "copy.toml", "kPa") == material
+
+
+def test_branches_and_elastic_solids_keep_their_units_through_a_file(tmp_path):
+    write(tmp_path, FIXTURE.read_text(), "network.toml")
+    viscous = fc.Viscoelastic(load_material(FIXTURE, "kPa"), [fc.Branch(20, 120)])
+    cases = {f"[material]\nfile = 'network.toml'\n{BRANCH}": viscous, STEEL: fc.Elastic(210e6, 0.3)}
+    for text, material in cases.items():
+        assert load_material(write(tmp_path, text), "kPa") == material
+        save_material(material, tmp_path / "copy.toml", "kPa", overwrite=True)
+        assert load_material(tmp_path / "copy.toml", "kPa") == material
+
+
+def test_branches_are_not_added_to_a_file_that_has_some(tmp_path):
+    write(tmp_path, PLAIN.replace("modulus", BRANCH + "modulus"), "viscous.toml")
+    with pytest.raises(fc.InputError, match="has branches already"):
+        load_material(write(tmp_path, f"[material]\nfile = 'viscous.toml'\n{BRANCH}"))
 
 
 def test_saving_replaces_a_file_only_when_asked(tmp_path):
@@ -105,6 +123,16 @@ def test_bond_energies_are_divided_by_the_thermal_energy(tmp_path, energy, in_kT
         ("modulus", "file = 'other.toml'\nmodulus", "remove the other keys"),
         (PLAIN, "[material]\nfile = 'material.toml'", "refers back"),
         (PLAIN, "[material]\nfile = 'absent.toml'", "not found"),
+        (
+            "modulus",
+            BRANCH.replace("'2 min'", "2") + "modulus",
+            r"branches\[1\].relaxation_time: 2 needs a unit",
+        ),
+        ("modulus", BRANCH.replace("min", "mm") + "modulus", "not a known unit of time"),
+        ("modulus", BRANCH.replace("2 min", "0 s") + "modulus", "relaxation_time must be positive"),
+        ("modulus", "youngs_modulus", "network: is a network's"),
+        (PLAIN, STEEL + BRANCH, "need a network"),
+        (PLAIN, STEEL.replace("0.3", "0.5"), "below 0.5"),
     ],
 )
 def test_a_faulty_file_is_refused_with_its_name_and_the_cause(tmp_path, old, new, message):
