@@ -21,7 +21,7 @@ from fe_chaindamage.errors import ChainDamageError
 
 _DOLFINX_SERIES = "0.11"
 _LIBRARIES = ("numpy", "scipy", "numba", "matplotlib", "pint", "meshio", "openpyxl")
-_OPTIONAL = ("h5py", "felupe", "dolfinx-external-operator")
+_OPTIONAL = ("h5py", "vtk", "felupe", "dolfinx-external-operator")
 _GMSH_PACKAGES = "libgl1 libglu1-mesa libgomp1 libxcursor1 libxft2 libxinerama1"
 _FEM_REMEDY = "install the extra [fem] in a new environment, or see docs/install.md"
 _LAUNCH_SECONDS = 60  # two ranks start within a second or so; a foreign launcher may hang instead

@@ -8,7 +8,7 @@ from fe_chaindamage.errors import ChainDamageError
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "file",
-        help="a .msh, .xdmf, .inp, .vtu, .vtk, .xml, .med or .bdf mesh, or a .geo script, which gmsh runs",
+        help="a mesh (.msh, .xdmf, .inp, .vtu, .vtk, .med, .bdf, ...), or a .geo script, which gmsh runs",
     )
     parser.add_argument(
         "others", nargs="*", metavar="TAGS", help="further files, with tags on its facets or cells"

@@ -7,6 +7,7 @@ import numpy as np
 
 from fe_chaindamage._arrays import Array, Indices
 from fe_chaindamage.errors import InputError
+from fe_chaindamage.meshing.coincidence import touching_pieces, unjoined
 from fe_chaindamage.meshing.node_sets import checked, spanned, unusable
 from fe_chaindamage.meshing.orientation import oriented
 from fe_chaindamage.meshing.record import (
@@ -64,11 +65,13 @@ def clean(record: Record) -> Record:
             return replace(group, members=np.unique(new_cell[np.isin(parent, group.members)]))
         members = new_node[group.members]
         if (members < 0).any():
-            where = place(points[group.members[members < 0][0]])
-            return unusable(group, f"its node at {where} belongs to no cell; use nodes of the body")
+            stray = group.members[members < 0][:1]
+            fault = f"its node at {place(points[stray[0]])} belongs to no cell; use nodes of the body"
+            return unusable(group, unjoined(points, Block(block.cell, nodes), stray) or fault)
         return (spanned if group.kind == "nodes" else checked)(x, block, replace(group, members=members))
 
-    return Record(x, [block], [renumbered(group) for group in record.groups], record.notes)
+    groups = [renumbered(group) for group in record.groups]
+    return Record(x, [block], groups, [*record.notes, *touching_pieces(x, block)])
 
 
 def require_usable_cells(record: Record) -> None:

@@ -1,14 +1,16 @@
 """A quiet gmsh session, and the record of the mesh that it holds."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
+from typing import Any
 
-import gmsh
+import gmsh as library
 import numpy as np
 
 from fe_chaindamage._arrays import Array, Indices
 from fe_chaindamage.environment import restore_signal_handlers
 from fe_chaindamage.errors import InputError
+from fe_chaindamage.meshing.gmsh_process import other_gmsh
 from fe_chaindamage.meshing.record import (
     DIMENSION,
     SUPPORTED,
@@ -19,6 +21,7 @@ from fe_chaindamage.meshing.record import (
     lagrange,
     nearest,
     require_cell_count,
+    require_unique_nodes,
 )
 
 _CELLS = {
@@ -33,40 +36,41 @@ _CELLS = {
 _OPTIONS = {"General.Terminal": 0, "General.NumThreads": 1, "General.AbortOnError": 2}
 
 
+type Gmsh = Any  # the module, or what stands for it in another process
+
+
 @contextmanager
-def session(options: dict[str, float]) -> Iterator[None]:
-    """An empty gmsh model. A session that the caller has open keeps its model and these options."""
-    borrowed = gmsh.isInitialized()
-    if not borrowed:
+def session(options: dict[str, float], apart: bool = False) -> Iterator[Gmsh]:
+    """A gmsh with an empty model, and with its default options but for these.
+
+    Options, variables and macros are global in gmsh. So it runs in another process if the caller is using it,
+    or if asked to run `apart`, as for a script, whose macros would outlast the session.
+    """
+    with other_gmsh(library.__file__) if apart or library.isInitialized() else nullcontext(library) as gmsh:
         gmsh.initialize(readConfigFiles=False, interruptible=False)
-        restore_signal_handlers()  # gmsh has a PETSc of its own
-    options = _OPTIONS | options
-    before = {name: gmsh.option.getNumber(name) for name in options}
-    current = gmsh.model.getCurrent()
-    try:
-        for name, value in options.items():
-            gmsh.option.setNumber(name, value)
-        gmsh.model.add("fe_chaindamage")
-        yield
-    except Exception as error:
-        if type(error) is not Exception:  # gmsh raises nothing more specific
-            raise
-        raise InputError(f"gmsh reports: {error}") from None
-    finally:
-        if borrowed:
-            gmsh.model.remove()
-            gmsh.model.setCurrent(current)
-            for name, value in before.items():
+        try:
+            if gmsh is library:
+                restore_signal_handlers()  # gmsh has a PETSc of its own
+            for name, value in (_OPTIONS | options).items():
                 gmsh.option.setNumber(name, value)
-        else:
-            gmsh.finalize()
+            gmsh.model.add("fe_chaindamage")
+            yield gmsh
+        except Exception as error:
+            if type(error) is not Exception:  # gmsh raises nothing more specific
+                raise
+            raise InputError(f"gmsh reports: {error}") from None
+        finally:
+            if gmsh is library:
+                gmsh.finalize()
 
 
 class Nodes:
     """The current model's points, and the way from gmsh's node tags to their rows."""
 
-    def __init__(self) -> None:
+    def __init__(self, gmsh: Gmsh) -> None:
+        self._mesh = gmsh.model.mesh
         tags, coordinates, _ = gmsh.model.mesh.getNodes(returnParametricCoord=False)
+        require_unique_nodes(tags, coordinates.reshape(-1, 3))
         self._tags, first = np.unique(tags, return_index=True)
         self.points: Array = coordinates.reshape(-1, 3)[first]
 
@@ -75,16 +79,16 @@ class Nodes:
 
     def on(self, dim: int, entity: int) -> Indices:
         """Every node of an entity's elements."""
-        return self.rows(np.concatenate(gmsh.model.mesh.getElements(dim, entity)[2]))
+        return self.rows(np.concatenate(self._mesh.getElements(dim, entity)[2]))
 
 
-def meshed_dimension() -> int:
+def meshed_dimension(gmsh: Gmsh) -> int:
     return max((dim for dim in range(4) if len(gmsh.model.mesh.getElementTypes(dim))), default=0)
 
 
-def model_record(groups: dict[tuple[int, int], list[int]]) -> Record:
+def model_record(gmsh: Gmsh, groups: dict[tuple[int, int], list[int]]) -> Record:
     """The current mesh. `groups` gives the entities of each physical group, by dimension and number."""
-    nodes, top = Nodes(), meshed_dimension()
+    nodes, top = Nodes(gmsh), meshed_dimension(gmsh)
     if top < 2:
         raise InputError(
             "has no 2D or 3D cells; mesh the body, and put it in a Physical Surface or Physical Volume,"
@@ -95,7 +99,7 @@ def model_record(groups: dict[tuple[int, int], list[int]]) -> Record:
     count = 0
     for _, entity in gmsh.model.getEntities(top):
         start = count
-        for block in _blocks(nodes, top, entity):
+        for block in _blocks(gmsh, nodes, top, entity):
             blocks.append(block)
             count += len(block.nodes)
             require_cell_count(count)
@@ -103,22 +107,24 @@ def model_record(groups: dict[tuple[int, int], list[int]]) -> Record:
 
     found = []
     for (dim, number), entities in groups.items():
-        name = _physical_name(dim, number)
+        name = _physical_name(gmsh, dim, number)
         if dim == top:
             found.append(Group(name, "cells", np.concatenate([cells_of[e] for e in entities]), number))
         elif dim < top:
-            found.append(entity_group(name, [b for e in entities for b in _blocks(nodes, dim, e)], number))
+            found.append(
+                entity_group(name, [b for e in entities for b in _blocks(gmsh, nodes, dim, e)], number)
+            )
     return Record(nodes.points, blocks, found)
 
 
-def _physical_name(dim: int, number: int) -> str:
+def _physical_name(gmsh: Gmsh, dim: int, number: int) -> str:
     try:
         return gmsh.model.getPhysicalName(dim, number) or str(number)
     except UnicodeDecodeError as error:
         return error.object.decode("cp1252", errors="replace")
 
 
-def _blocks(nodes: Nodes, dim: int, entity: int) -> Iterator[Block]:
+def _blocks(gmsh: Gmsh, nodes: Nodes, dim: int, entity: int) -> Iterator[Block]:
     kinds, _, connectivities = gmsh.model.mesh.getElements(dim, entity)
     for kind, tags in zip(kinds, connectivities, strict=True):
         title, _, order, size, reference, _ = gmsh.model.mesh.getElementProperties(kind)

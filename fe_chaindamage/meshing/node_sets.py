@@ -6,6 +6,7 @@ import basix
 import numpy as np
 
 from fe_chaindamage._arrays import Array, Indices
+from fe_chaindamage.meshing.coincidence import unjoined
 from fe_chaindamage.meshing.record import (
     DIMENSION,
     SAME_PLANE,
@@ -52,6 +53,8 @@ def spanned(points: Array, block: Block, group: Group) -> Group:
             corners = len(basix.topology(basix.CellType[block.cell])[d][0])
             return replace(group, kind="entities", members=rows[:, :corners])
     loose = np.setdiff1d(group.members, max((rows for _, rows in candidates), key=np.size))
+    if fault := unjoined(points, block, loose):
+        return unusable(group, fault)
     return unusable(
         group,
         f"its nodes do not form only facets, only edges or only vertices: see {place(points[loose[0]])};"
@@ -68,6 +71,8 @@ def checked(points: Array, block: Block, group: Group) -> Group:
     if len(local[0]) == size:
         found = same_vertices(group.members, cells[:, local].reshape(-1, size))
     if not found.all():
+        if fault := unjoined(points, block, group.members[~found][0]):
+            return unusable(group, fault)
         where = place(points[group.members[~found][0]].mean(axis=0))
         return unusable(group, f"near {where} it does not follow the cells' sides; embed it in the mesh")
     _, first = np.unique(row_labels(np.sort(group.members, axis=1)), return_index=True)

@@ -68,6 +68,17 @@ def require_cell_count(count: float, remedy: str = "coarsen the mesh") -> None:
         raise InputError(f"about {count:.3g} cells exceed the limit of {MAX_CELLS:,}; {remedy}")
 
 
+def require_unique_nodes(labels: Indices, points: Array, noun: str = "node") -> None:
+    """Refuse a number that stands for two places, as when two parts each count from 1."""
+    _, first, inverse = np.unique(labels, return_index=True, return_inverse=True)
+    earlier = points[first[inverse]]
+    for row in np.flatnonzero((np.abs(points - earlier) > 0).any(axis=1))[:1]:
+        raise InputError(
+            f"{noun} {labels[row]} is defined at {place(earlier[row])} and at {place(points[row])};"
+            f" {noun} numbers must be unique, so give each part a range of its own"
+        )
+
+
 def lagrange(cell: str, order: int) -> basix.finite_element.FiniteElement:
     return basix.create_element(
         basix.ElementFamily.P, basix.CellType[cell], order, basix.LagrangeVariant.equispaced

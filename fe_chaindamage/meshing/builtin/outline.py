@@ -4,11 +4,10 @@ import math
 from dataclasses import dataclass, replace
 from numbers import Integral
 
-import gmsh
 import numpy as np
 
 from fe_chaindamage.errors import InputError, require_positive
-from fe_chaindamage.meshing.gmsh_model import Nodes, model_record, session
+from fe_chaindamage.meshing.gmsh_model import Gmsh, Nodes, model_record, session
 from fe_chaindamage.meshing.record import Block, Group, Record, require_cell_count
 
 type Point = tuple[float, float]
@@ -88,20 +87,14 @@ def mesh_outline(
     options: dict[str, float] = {
         "Mesh.Algorithm": 6,
         "Mesh.ElementOrder": order,
-        "Mesh.SecondOrderIncomplete": 0,
-        "Mesh.RecombineAll": 0,
-        "Mesh.MeshSizeFactor": 1,
-        "Mesh.MeshSizeMin": 0,
-        "Mesh.MeshSizeMax": 1e22,
         "Mesh.MeshSizeFromPoints": 0,
         "Mesh.MeshSizeExtendFromBoundary": 0,
-        "Mesh.MeshSizeFromCurvature": 0,
         "Mesh.MinimumCircleNodes": _CELLS_PER_TURN,
     }
-    with session(options):
-        pieces = _draw(outline, sizes, depth, layers)
+    with session(options) as gmsh:
+        pieces = _draw(gmsh, outline, sizes, depth, layers)
         gmsh.model.mesh.generate(2 if depth is None else 3)
-        record, nodes = model_record({}), Nodes()
+        record, nodes = model_record(gmsh, {}), Nodes(gmsh)
         sets: dict[str, list[np.ndarray]] = {}
         for name, dim, entity in pieces:
             sets.setdefault(name, []).append(nodes.on(dim, entity))
@@ -118,7 +111,7 @@ def _estimated_cells(extent: np.ndarray, sizes: Graded | Grid) -> float:
 
 
 def _draw(
-    outline: Outline, sizes: Graded | Grid, depth: float | None, layers: int | None
+    gmsh: Gmsh, outline: Outline, sizes: Graded | Grid, depth: float | None, layers: int | None
 ) -> list[tuple[str, int, int]]:
     """Build the geometry, and return the group, dimension and tag of each named entity."""
     geo = gmsh.model.geo
@@ -146,7 +139,7 @@ def _draw(
         if quadrilaterals:
             geo.mesh.setRecombine(2, surface)
     else:
-        _grade(sizes, tips)
+        _grade(gmsh, sizes, tips)
 
     names = [side.group for loop in outline.loops for side in loop]
     if depth is None:
@@ -161,7 +154,7 @@ def _draw(
     return [*pieces, ("anchor", 0, corners[outline.loops[0][1].start])]
 
 
-def _grade(sizes: Graded, tips: list[int]) -> None:
+def _grade(gmsh: Gmsh, sizes: Graded, tips: list[int]) -> None:
     field = gmsh.model.mesh.field
     box = field.add("Box")
     settings = {"VIn": sizes.fine, "VOut": sizes.far, "Thickness": (sizes.far - sizes.fine) / GRADING}

@@ -20,6 +20,7 @@ from fe_chaindamage.meshing.readers.text import xml_root
 from fe_chaindamage.meshing.record import DIMENSION, SUPPORTED, Block, Record, row_labels
 
 _SIMPLICES = ("point", "interval", "triangle", "tetrahedron")
+_GZIP = b"\x1f\x8b"  # a browser may unpack a file, and keep its name
 _UNSET = 2**63  # DOLFIN fills what has no tag with the largest unsigned number
 _NUMPY_REPR = re.compile(r"np\.\w+\((.*)\)")  # as meshio writes values under NumPy 2
 
@@ -67,9 +68,11 @@ def read_xml_tags(path: Path, mesh: Record) -> Record:
 def _root(path: Path) -> Element:
     content = path.read_bytes()
     try:
-        return xml_root(gzip.decompress(content) if path.suffix.lower() == ".gz" else content)
-    except (EOFError, gzip.BadGzipFile, zlib.error) as error:
-        raise InputError(f"is truncated, or is not compressed by gzip ({error}); export it again") from None
+        return xml_root(gzip.decompress(content) if content.startswith(_GZIP) else content)
+    except EOFError:
+        raise InputError("is truncated: its compressed data has no end; export it again") from None
+    except (gzip.BadGzipFile, zlib.error) as error:
+        raise InputError(f"its compressed data is damaged ({error}); export it again") from None
 
 
 def _piece(tags: Element, body: Block) -> tuple[Piece, list[str]]:

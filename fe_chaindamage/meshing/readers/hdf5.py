@@ -13,6 +13,8 @@ from typing import Any
 
 import numpy as np
 
+_HEADER_BYTES = 96  # the superblock of an HDF5 file
+
 
 def run(*words: str) -> bytes:
     """What this script prints when it is given these words."""
@@ -37,8 +39,9 @@ def _arrays(h5py: Any, limit: int, words: list[str]) -> bytes:
                 np.save(output, store[name][()], allow_pickle=False)
         except FileNotFoundError:
             sys.exit(f"its data file {file} is missing; keep the two files together")
-        except (OSError, KeyError, AttributeError, ValueError):
-            sys.exit(f"{name} cannot be read from {file}, which may be truncated; export the mesh again")
+        except (OSError, KeyError, AttributeError, ValueError) as error:
+            doubt = ", which may be truncated" if _is_cut(file, error) else f" ({_cause(error)})"
+            sys.exit(f"{name} cannot be read from {file}{doubt}; export the mesh again")
     return output.getvalue()
 
 
@@ -67,8 +70,17 @@ def _med(h5py: Any, file: str) -> bytes:
                     _complete_cells(store[path])
         return pickle.dumps((meshio.med.read(copy), groups["ELEME"], groups["NOEUD"]))
     except (OSError, KeyError, ValueError, RuntimeError, meshio.ReadError) as error:
-        cause = " ".join(str(error).split())[:120]
-        sys.exit(f"is truncated, or is not a MED file that meshio can read ({cause}); export it again")
+        fault = "is truncated" if _is_cut(file, error) else "is not a MED file that meshio can read"
+        sys.exit(f"{fault} ({_cause(error)}); export it again")
+
+
+def _cause(error: Exception) -> str:
+    return " ".join(str(error).split())[:120]
+
+
+def _is_cut(file: str, error: Exception) -> bool:
+    """HDF5 compares a file's size with the one in its header, if the header itself is whole."""
+    return "truncated file" in str(error) or Path(file).stat().st_size < _HEADER_BYTES
 
 
 def _list_families(families: Any, groups: dict[str, list[int]]) -> None:

@@ -14,9 +14,11 @@ from fe_chaindamage.meshing.cleaning import require_usable_cells
 from fe_chaindamage.meshing.readers.abaqus.mesh import read_inp
 from fe_chaindamage.meshing.readers.dolfin_xml import companions, read_xml, read_xml_tags
 from fe_chaindamage.meshing.readers.gmsh_files import read_geo, read_msh
-from fe_chaindamage.meshing.readers.meshio_files import read_med, read_vtk, read_vtu
-from fe_chaindamage.meshing.readers.nastran import read_bdf
+from fe_chaindamage.meshing.readers.med import read_med
+from fe_chaindamage.meshing.readers.nastran.mesh import read_bdf, read_deck
 from fe_chaindamage.meshing.readers.second_file import joined_groups, matched_groups
+from fe_chaindamage.meshing.readers.vtk.legacy import read_vtk
+from fe_chaindamage.meshing.readers.vtk.xml_files import read_vtk_xml
 from fe_chaindamage.meshing.readers.xdmf import read_xdmf
 from fe_chaindamage.meshing.record import Record
 from fe_chaindamage.meshing.specimen import Specimen, distribute
@@ -29,13 +31,14 @@ _READERS = {
     ".xdmf": read_xdmf,
     ".xmf": read_xdmf,
     ".inp": read_inp,
-    ".vtu": read_vtu,
+    **dict.fromkeys((".vtu", ".vtp", ".vts", ".vtr", ".vti"), read_vtk_xml),
     ".vtk": read_vtk,
     ".xml": read_xml,
     ".xml.gz": read_xml,
     ".med": read_med,
     ".bdf": read_bdf,
     ".nas": read_bdf,
+    **dict.fromkeys((".fem", ".dat"), read_deck),
 }
 
 
@@ -101,4 +104,6 @@ def _suffix(file: Path) -> str:
     for suffix in _READERS:
         if file.name.lower().endswith(suffix):
             return suffix
+    if file.suffix.lower() in (".pvtu", ".pvd", ".vtm"):
+        raise InputError("only lists other files; give its .vtu file or, if it has several, join them in one")
     raise InputError(f"is not a known kind of mesh file; use one of {', '.join(_READERS)}")

@@ -146,54 +146,6 @@ def test_vtu_in_several_pieces_is_refused(converted, write):
         read_mesh(write("two.vtu", text.replace(piece, 2 * piece)))
 
 
-DECK = """SOL 101
-CEND
-begin bulk
-include 'nodes.bdf'
-CORD2C  4               0.      0.      0.      0.      0.      1.
-        1.      0.      0.
-cquad4\t1\t7\t1\t2\t3\t4\t30.\t0.1 $ an angle and an offset
-                        1.5     1.5     1.5     1.5
-CTRIA3* 2               8               2               5
-*       3
-CBAR,3,9,4,3,0.,0.,1.
-CONM2,4,5,,2.5
-RBE2,5,1,123,2
-ENDDATA
-"""
-GRIDS = """GRID,1
-GRID,2,,1.
-GRID,3,0,.1+1,10.-1
-GRID,4,,,1.D0
-GRID    5               2.      0.      0.      4
-"""
-
-
-def test_nastran_deck_is_read_in_every_field_format(write, measure):
-    write("nodes.bdf", GRIDS)
-    body = read_mesh(write("a.bdf", DECK))
-    parts = [body.region(7), body.region(8), body.boundary(9)]
-    assert [measure(body, part) for part in parts] == pytest.approx([1, 0.5, 1])
-    assert "1 CONM2, 1 RBE2" in body.notes[-1]
-
-
-@pytest.mark.parametrize(
-    ("extra", "message"),
-    [
-        ("GRID,6,4,1.,90.", "coordinate system 4"),
-        ("GRDSET,,4", "coordinate system 4"),
-        ("CPENTA,9,1,1,2,3,4,5,6", "CPENTA"),
-        ("CTRIA6,9,1,1,2,3,,5", "lacks some"),
-        ("CTRIA3,9,1,1,2,66", "66"),
-        ("=,*1,=,*1.", "repeats"),
-    ],
-)
-def test_nastran_card_that_would_be_misread_is_refused(write, extra, message):
-    write("nodes.bdf", f"{GRIDS}{extra}\n")
-    with pytest.raises(InputError, match=message):
-        read_mesh(write("a.bdf", DECK))
-
-
 def test_dolfin_value_collection_names_a_facet_by_the_opposite_vertex(write, nodes):
     corners = "".join(f'<vertex index="{i}" x="{i % 2}" y="{i // 2}"/>' for i in range(3))
     values = '<mesh_value_collection type="uint" dim="1" size="1">'

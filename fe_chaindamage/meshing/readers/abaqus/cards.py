@@ -3,11 +3,12 @@
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from itertools import chain
 from pathlib import Path
 
 from fe_chaindamage.errors import InputError
 from fe_chaindamage.meshing.readers.abaqus.keywords import FLAGS, whole_keyword, whole_parameter
-from fe_chaindamage.meshing.readers.text import mesh_text
+from fe_chaindamage.meshing.readers.text import mesh_text, require_whole_number
 
 _FIELD = re.compile(r'(?:"[^"]*"|[^,])*')
 _LISTS = ("node", "element", "nset", "elset")
@@ -74,10 +75,22 @@ def _read(path: Path, cards: list[Card], parents: tuple[Path, ...]) -> None:
     # Nothing closes a list of numbers, so a cut inside its last one would pass for another node.
     last = text.rpartition("\n")[2].strip()
     if last and not last.startswith("*") and cards and cards[-1].keyword in _LISTS:
+        _require_whole_line(path.name if parents else "it", last, cards)
+
+
+def _require_whole_line(file: str, line: str, cards: list[Card]) -> None:
+    """Of a last line without a line break, only a last label that cannot have lost digits is trusted."""
+    keyword, word = cards[-1].keyword, line.rpartition(",")[2].strip()
+    if keyword == "node" or "generate" in cards[-1].parameters:
         raise InputError(
-            f"{path.name if parents else 'it'} ends within a data line, so it may be truncated;"
-            " export it again or, if it is whole, add a line break at its end"
+            f"{file} has no line break after its last data line;"
+            " add one at its end or, if it is truncated, export it again"
         )
+    source = "element" if keyword == "elset" else "node"
+    labels = (fields[0] for card in cards if card.keyword == source for _, fields in card.rows)
+    names = (card.parameters.get(keyword, "").lower() for card in cards)
+    if word:  # else a comma closes the last label
+        require_whole_number(file, word.lower(), chain(labels, names))
 
 
 def _lines(text: str) -> Iterator[tuple[int, str]]:

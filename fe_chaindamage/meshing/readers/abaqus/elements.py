@@ -65,9 +65,8 @@ def read_elements(card: Card, user_types: dict[str, Card]) -> list[tuple[str, in
             elements.append((where, label, Element(cell, ends if cell == "interval" else nodes, kind)))
             values = []
     if values:
-        raise InputError(
-            f"{where}: element {values[0]} does not have the {size} nodes of a {kind}; is it truncated?"
-        )
+        doubt = "; is it truncated?" if len(values) <= size else ""
+        raise InputError(f"{where}: element {values[0]} does not have the {size} nodes of a {kind}{doubt}")
     return elements
 
 

@@ -46,8 +46,8 @@ def read_inp(path: Path) -> Record:
         unused = len(points) - len({node for _, nodes in mesh.elements.values() for node in nodes})
         if unused > max(_STRAY_NODES, _STRAY_SHARE * len(points)):
             raise InputError(
-                f"ends within its elements while {unused} nodes are unused, so it may be truncated;"
-                " export it again or, if it is whole, end it with an *Elset"
+                f"ends within its elements while {unused} nodes are unused, as a truncated file does;"
+                " export it again or, if it is whole, end it with the line *End"
             )
     return Record(points, mesh.blocks, _groups(scopes, mesh), _notes(cards, scopes, mesh))
 

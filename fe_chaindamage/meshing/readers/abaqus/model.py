@@ -80,9 +80,7 @@ def read_scopes(cards: list[Card]) -> dict[str, Scope]:
         )
     if len(scopes) == 1 and parts:
         if len(parts) > 1:
-            raise InputError(
-                "has several parts but no *Instance, so it may be truncated; export the assembly"
-            )
+            raise InputError("has several parts but no *Instance to place them; export the assembly")
         scopes |= parts
     return scopes
 
