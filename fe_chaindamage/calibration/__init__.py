@@ -1,4 +1,10 @@
-"""From test data to a material: reading measurements, fitting, and material files."""
+"""Fitting a network to homogeneous tests, or one chain to a pull.
+
+`network_fit` and `chain_fit` lead the work. `holds`, `shape` and `selection` decide which rows count,
+`objective`, `search` and `estimation` find the parameters, and `advice`, `report` and `plots` present them.
+Test data and material files are read in `fe_chaindamage.formats`. Its readers are offered here too, so that
+a fit needs one import.
+"""
 
 from fe_chaindamage.calibration.chain_fit import ChainFit, fit_chain
 from fe_chaindamage.calibration.comparison import Comparison

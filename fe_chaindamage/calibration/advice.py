@@ -8,6 +8,7 @@ from fe_chaindamage.calibration import shape
 from fe_chaindamage.calibration.comparison import Comparison
 from fe_chaindamage.calibration.estimation import Estimate
 from fe_chaindamage.calibration.models import NON_AFFINE, Model
+from fe_chaindamage.calibration.selection import Selection
 from fe_chaindamage.calibration.strength import law_break
 from fe_chaindamage.formats.measurement import Measurement
 from fe_chaindamage.network.homogeneous import homogeneous_test
@@ -21,17 +22,23 @@ _LINGERING = 0.25  # of the strength; a law that has snapped carries far less th
 
 
 def notes(
+    model: Model,
     material: Material,
     comparisons: Sequence[Comparison],
-    fitted: Sequence[Measurement],
+    fitted: Sequence[Selection],
     estimates: Mapping[str, Estimate],
     strength: float | None,
 ) -> list[str]:
-    """`fitted` holds each curve's rows up to its break."""
+    """`fitted` holds the rows of each curve that count."""
     found = list(_on_strength(material, comparisons, estimates, strength))
     concentrated = estimates["force_concentration"].value != 1
-    for comparison, curve in zip(comparisons, fitted, strict=True):
-        remarks = [*_on_rows(comparison, curve), *_on_break(material, comparison, curve, concentrated)]
+    for comparison, part in zip(comparisons, fitted, strict=True):
+        curve = part.curve
+        remarks = [
+            *part.notes,
+            *_on_rows(model, comparison, curve),
+            *_on_break(material, comparison, curve, concentrated),
+        ]
         found += [f"{curve.source}: {remark}" for remark in remarks]
     return found
 
@@ -58,9 +65,12 @@ def _on_strength(
 ) -> Iterator[str]:
     status, peak = estimates["force_concentration"].status, law_break(material, "uniaxial")
     if status == estimates["max_force"].status == "default":
+        ended = "the test ended at its break, add --breaks"
+        if len(comparisons) > 1:
+            ended = "every test ended at its break, add --breaks; if one did, name its file after --breaks-in"
         yield (
             "The material's strength and toughness follow from default bonds, not from the data, which hold "
-            "no break. If a test ended at its break, add --breaks; or give a known --strength."
+            f"no break. If {ended}; or give a known --strength."
         )
     if status != "fitted":
         return
@@ -78,12 +88,7 @@ def _on_strength(
         )
 
 
-def _on_rows(comparison: Comparison, curve: Measurement) -> Iterator[str]:
-    if after := len(comparison.measurement.stretch) - len(curve.stretch):
-        yield (
-            f"the peak at a stretch of {curve.stretch[-1]:.4g} is taken as the break, and the {after} rows "
-            "after it are left out. If the specimen slipped or tore at a grip, remove them from the file."
-        )
+def _on_rows(model: Model, comparison: Comparison, curve: Measurement) -> Iterator[str]:
     if len(comparison.rows) < len(curve.stretch):
         yield f"the fit and its errors use {len(comparison.rows)} evenly spaced rows."
     if curve.cycles:
@@ -94,15 +99,16 @@ def _on_rows(comparison: Comparison, curve: Measurement) -> Iterator[str]:
     if shape.softens(curve):
         yield (
             "the fall in stress is taken as chain scission. "
-            "If the specimen tore from a flaw or slipped, remove those rows."
+            "If the specimen tore from a flaw, slipped or was only held, remove those rows."
         )
     if shape.looks_compressed(curve):
         yield (
             "this looks like compression, since it stiffens from the start, but it was fitted as tension. "
-            "If it is, add --mode compression."
+            "If it is, and the file gives a strain or a displacement, add --mode compression."
         )
     if comparison.rms > _POOR * np.abs(curve.nominal_stress).max():
-        yield "the fit is poor. Check the columns, the mode and fixed values, or try --lengths log-normal."
+        richer = "" if model.lengths else ", or try --lengths log-normal"
+        yield f"the fit is poor. Check the columns, the mode and fixed values{richer}."
 
 
 def _on_break(

@@ -1,6 +1,6 @@
 """A material's response at the points of a measurement."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -22,6 +22,7 @@ class Comparison:
     envelope_rms: float  # of the points on first loading
     damage: float  # the model's, at the end of the test
     measured_break: Break | None = None
+    left_out: Indices = field(default_factory=lambda: np.arange(0))  # in holds, slack or after the break
 
 
 def spaced_rows(count: int, most: int) -> Indices:

@@ -5,17 +5,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fe_chaindamage.calibration import advice, shape
+from fe_chaindamage.calibration import advice, selection, shape
 from fe_chaindamage.calibration.comparison import Comparison, rms
 from fe_chaindamage.calibration.estimation import Estimate, Solution, cautions, conclude, require_enough
 from fe_chaindamage.calibration.models import LENGTHS, NETWORKS, NON_AFFINE, Model
 from fe_chaindamage.calibration.objective import Objective
 from fe_chaindamage.calibration.parameters import ENTANGLEMENT, PARAMETERS, Values, settings
 from fe_chaindamage.calibration.search import BONDS, SCISSION
-from fe_chaindamage.calibration.strength import Break, Target, concentration, law_break
+from fe_chaindamage.calibration.strength import Target, concentration, law_break
 from fe_chaindamage.errors import InputError, require_positive
 from fe_chaindamage.formats import units
-from fe_chaindamage.formats.measurement import MIN_POINTS, Measurement
+from fe_chaindamage.formats.measurement import MIN_POINTS, Measurement, subset
 from fe_chaindamage.formats.toml_file import suggestion
 from fe_chaindamage.network.material import Material
 
@@ -83,6 +83,7 @@ def fit(
     fixed: Mapping[str, float | str] | None = None,
     breaks: bool | Sequence[bool] = False,
     strength: float | str | None = None,
+    keep_after_hold: bool = False,
 ) -> Fit:
     """Fit a network to one or several tests by least squares in the nominal stress. No guess is needed.
 
@@ -91,6 +92,9 @@ def fit(
 
     A break sets `force_concentration`. A curve has one if it collapses at its end, or if `breaks` says so,
     for all curves or for each. `strength`, a nominal uniaxial stress in MPa or text, sets it instead.
+
+    The law does not depend on time, so holds and slack are left out. So are the rows that a hold's relaxation
+    lowers, unless `keep_after_hold`. The result's `notes` say which.
     """
     curves = list(curves) if isinstance(curves, Sequence) else [curves]
     if not curves or not all(isinstance(curve, Measurement) for curve in curves):
@@ -107,28 +111,38 @@ def fit(
     stated = _stated_breaks(breaks, len(curves))
     known_strength = _strength(strength, curves, request, any(stated))
 
-    broken = [said or shape.collapses(curve) for said, curve in zip(stated, curves, strict=True)]
-    whole = [shape.up_to_break(c) if cut else c for cut, c in zip(broken, curves, strict=True)]
-    doubtful = any(broken) and not (any(stated) or known_strength or any(map(shape.snaps, curves)))
-    ends = [_measured_break(c) if cut else None for cut, c in zip(broken, curves, strict=True)]
-    target = Target([(c.mode, e.stretch) for c, e in zip(curves, ends, strict=True) if e], known_strength)
-    if _K in request.given or not (any(broken) or known_strength):
+    if not isinstance(keep_after_hold, bool):
+        raise InputError(f"keep_after_hold must be True or False, not {keep_after_hold!r}")
+
+    moving = [
+        selection.without_holds(c, keep_after_hold, said) for c, said in zip(curves, stated, strict=True)
+    ]
+    chosen = [
+        selection.without_slack(
+            selection.up_to_break(part) if said or part.end or shape.collapses(part.curve) else part
+        )
+        for said, part in zip(stated, moving, strict=True)
+    ]
+    whole, uncut = [part.curve for part in chosen], [part.curve for part in moving]
+    target = Target([(p.measurement.mode, p.end.stretch) for p in chosen if p.end], known_strength)
+    certain = any(stated) or known_strength or any(p.end or shape.snaps(p.curve) for p in moving)
+    if _K in request.given or not (target.breaks or known_strength):
         outcome = _fit_rows(request, whole)
     else:
         outcome = _fit_to_target(request, whole, target)
-    if doubtful:  # the paper's law falls too, and may be what the data show
-        scission = _fit_rows(request, curves)
-        if _explains_the_fall(model, scission.values, outcome.values, curves, whole):
-            outcome, whole, ends = scission, curves, [None] * len(curves)
+    if target.breaks and not certain:  # the paper's law falls too, and may be what the data show
+        scission = _fit_rows(request, uncut)
+        if _explains_the_fall(model, scission.values, outcome.values, uncut, whole):
+            outcome, chosen, whole = scission, moving, uncut
 
     material = model.material(outcome.values)
     objective = Objective(model, whole)
     comparisons = tuple(
-        replace(replay.compare(material), measurement=curve, measured_break=end)
-        for replay, curve, end in zip(objective.replays, curves, ends, strict=True)
+        _in_whole_test(replay.compare(material), part)
+        for replay, part in zip(objective.replays, chosen, strict=True)
     )
     error = rms(np.concatenate([c.predicted for c in comparisons]) - objective.measured)
-    notes = advice.notes(material, comparisons, whole, outcome.estimates, known_strength)
+    notes = advice.notes(model, material, comparisons, chosen, outcome.estimates, known_strength)
     if outcome.solution.systematic and shape.mode_count(whole) > 1:
         notes += advice.richer_models(model, outcome.estimates, error / objective.scale)
     return Fit(material, outcome.estimates, error, comparisons, (*cautions(outcome.solution), *notes))
@@ -159,9 +173,15 @@ def _strength(
     return value
 
 
-def _measured_break(curve: Measurement) -> Break:
-    row = shape.break_row(curve)
-    return Break(float(curve.stretch[row]), float(curve.nominal_stress[row]))
+def _in_whole_test(comparison: Comparison, part: selection.Selection) -> Comparison:
+    """The comparison with its rows counted as in the measurement that the user gave."""
+    return replace(
+        comparison,
+        measurement=part.measurement,
+        rows=part.rows[comparison.rows],
+        measured_break=part.end,
+        left_out=np.delete(np.arange(len(part.measurement.stretch)), part.rows),
+    )
 
 
 def _free_names(request: _Request, curves: Sequence[Measurement]) -> tuple[list[str], dict[str, str]]:
@@ -240,7 +260,7 @@ def _within(curve: Measurement, material: Material) -> Measurement:
     end = int(beyond.argmax())
     if curve.cycles or end < MIN_POINTS:
         return curve
-    return replace(curve, stretch=curve.stretch[:end], nominal_stress=curve.nominal_stress[:end])
+    return subset(curve, slice(end))
 
 
 def _explains_the_fall(

@@ -13,8 +13,8 @@ from fe_chaindamage._arrays import Array
 from fe_chaindamage.calibration.chain_fit import ChainFit
 from fe_chaindamage.calibration.comparison import Replay, spaced_rows
 from fe_chaindamage.calibration.network_fit import Fit
-from fe_chaindamage.calibration.shape import up_to_break
 from fe_chaindamage.calibration.strength import Break, law_break
+from fe_chaindamage.formats.measurement import subset
 from fe_chaindamage.network.homogeneous import Curve, homogeneous_test
 
 _DRAWN = 400  # points per leg of a model's curve
@@ -56,10 +56,13 @@ def fit_picture(result: Fit | ChainFit) -> bytes:
         return _png(figure)
     figure, panels = _panels(len(result.curves))
     for axes, comparison in zip(panels, result.curves, strict=True):
-        data, rows = comparison.measurement, comparison.rows
-        measured = comparison.measured_break
-        if measured:
-            data = up_to_break(data)
+        test, rows, measured = comparison.measurement, comparison.rows, comparison.measured_break
+        data = subset(test, np.delete(np.arange(len(test.stretch)), comparison.left_out))
+        if comparison.left_out.size:
+            out = comparison.left_out[spaced_rows(comparison.left_out.size, _DRAWN)]
+            axes.plot(
+                test.stretch[out], test.nominal_stress[out], "o", markersize=3, color="0.8", label="left out"
+            )
         if data.cycles:
             turns = np.array([1, *(end for peak in data.cycles for end in (peak, 1)), data.stretch.max()])
         else:
@@ -70,10 +73,6 @@ def fit_picture(result: Fit | ChainFit) -> bytes:
             turns = np.append(turns, law.stretch * _PAST_BREAK ** np.sign(law.stretch - 1))
             axes.plot(law.stretch, law.stress, "x", color="C3", zorder=3, label=_label("law's break", law))
         if measured:
-            after = np.c_[comparison.measurement.stretch, comparison.measurement.nominal_stress][
-                len(data.stretch) :
-            ]
-            axes.plot(*after[spaced_rows(len(after), _DRAWN)].T, "o", markersize=3, color="0.8")
             axes.plot(
                 measured.stretch,
                 measured.stress,
@@ -89,7 +88,7 @@ def fit_picture(result: Fit | ChainFit) -> bytes:
             [np.linspace(*leg, int(n)) for leg, n in zip(pairwise(turns), counts, strict=True)]
         )
         model = (path, homogeneous_test(result.material, data.mode, path).nominal_stress)
-        _draw(axes, data.source, (data.stretch[rows], data.nominal_stress[rows]), model)
+        _draw(axes, data.source, (test.stretch[rows], test.nominal_stress[rows]), model)
         axes.set(xlabel=f"{data.mode} stretch", ylabel=_STRESS)
     return _png(figure)
 

@@ -1,17 +1,17 @@
 """What the shape of a measured curve says about the test: whether it unloads, softens or breaks."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from fe_chaindamage._arrays import Array
+from fe_chaindamage.calibration.strength import Break
 from fe_chaindamage.errors import InputError
-from fe_chaindamage.formats.measurement import MIN_POINTS, Measurement, first_loading
+from fe_chaindamage.formats.measurement import MIN_POINTS, Measurement, first_loading, subset
 
 _REVERSAL = 0.1  # of the range of stretch: an unloading, and not noise
 _FALL = 0.25  # of the peak stress: a failure, and not noise
-_RELAXED = 0.5  # of the peak stress: no rubber relaxes below it while it is held
+_LET_GO = 0.5  # of the peak stress; holds, in which it may fall further, are left out beforehand
 _STILL = 0.002  # of the range of stretch: the noise of a position
 _SUDDEN = 0.005  # of the stretch; scission spreads its fall over 1 % or more
 _STRAINED = 0.1  # a logarithmic strain below which all modes tell the same
@@ -70,6 +70,11 @@ def break_row(curve: Measurement) -> int:
     )
 
 
+def measured_break(curve: Measurement) -> Break:
+    row = break_row(curve)
+    return Break(float(curve.stretch[row]), float(curve.nominal_stress[row]))
+
+
 def _load(curve: Measurement) -> Array:
     """The stress, positive in the direction in which the test ends."""
     loaded = np.flatnonzero(np.abs(curve.nominal_stress) >= _FALL * np.abs(curve.nominal_stress).max())
@@ -84,7 +89,7 @@ def _fall(curve: Measurement) -> tuple[int, int] | None:
         return None
     advance = (curve.stretch[down:] - curve.stretch[peak]) * np.sign(curve.stretch[peak] - 1)
     still = _STILL * np.ptp(curve.stretch)
-    let_go = stress[down:] < _RELAXED * stress[peak]
+    let_go = stress[down:] < _LET_GO * stress[peak]
     if let_go.any() and advance[: let_go.argmax() + 1].min() >= -still:
         return peak, down
     # Many machines stop at a set drop of the load. Only the pull tells that from a hold or an unloading.
@@ -105,4 +110,4 @@ def up_to_break(curve: Measurement) -> Measurement:
     end = len(curve.stretch) if curve.cycles else break_row(curve) + 1
     if end < MIN_POINTS:
         raise InputError(f"{curve.source}: the stress peaks in row {end}, so no curve precedes the break")
-    return replace(curve, stretch=curve.stretch[:end], nominal_stress=curve.nominal_stress[:end])
+    return subset(curve, slice(end))

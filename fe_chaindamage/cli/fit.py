@@ -9,6 +9,7 @@ from typing import Any
 from fe_chaindamage.calibration import (
     ChainFit,
     Fit,
+    Measurement,
     fit,
     fit_chain,
     read_curve,
@@ -24,6 +25,14 @@ from fe_chaindamage.formats.rows import DECIMAL_MARKS
 from fe_chaindamage.formats.specimens import REPEATS
 from fe_chaindamage.formats.text_file import write_bytes
 
+
+def _number_or_nothing(text: str) -> float | str:
+    try:
+        return float(text) if text else text
+    except ValueError:
+        raise argparse.ArgumentTypeError(f'"{text}" is not a number') from None
+
+
 _READING: dict[str, dict[str, Any]] = {
     "mode": {
         "choices": TESTS,
@@ -32,11 +41,15 @@ _READING: dict[str, dict[str, Any]] = {
     "columns": {
         "metavar": "ROLE[:UNIT][=NUMBER],...",
         "help": "what the columns hold, if the header does not say: stretch, strain, true-strain, "
-        "displacement, stress, true-stress, force, distance, or _ for a column to pass over",
+        "displacement, stress, true-stress, force, time, distance, or _ for a column to pass over",
     },
     "gauge_length": {"metavar": "LENGTH", "help": "for a displacement column; a bare number is in mm"},
     "area": {"help": "initial cross-section, for a force column; a bare number is in mm^2"},
-    "zero": {"type": float, "metavar": "NUMBER", "help": "what the column of deformation reads at rest"},
+    "zero": {
+        "type": _number_or_nothing,
+        "metavar": "NUMBER",
+        "help": "what the column of deformation reads at rest",
+    },
     "repeats": {"choices": REPEATS, "help": "what it means when the curve starts again within a file"},
     "decimal": {"choices": DECIMAL_MARKS, "help": "the decimal mark, if the numbers do not show it"},
     "sheet": {"metavar": "NAME", "help": "the sheet of a workbook"},
@@ -49,12 +62,17 @@ _READING: dict[str, dict[str, Any]] = {
 }
 
 
+_EACH = 'once for each, with "" for a file that needs none'
+
+
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "files", nargs="+", type=Path, metavar="FILE", help="text or .xlsx, with one table in each"
     )
-    reading = parser.add_argument_group("reading", "Give each flag once for all files, or once for each.")
+    reading = parser.add_argument_group("reading", f"Give each flag once for all files, or {_EACH}.")
     for name, options in _READING.items():
+        if words := options.get("choices"):
+            options = options | {"choices": [*words, ""], "metavar": f"{{{','.join(words)}}}"}
         reading.add_argument(f"--{name.replace('_', '-')}", action="append", **options)
     model = parser.add_argument_group("model")
     model.add_argument("--network", choices=NETWORKS, help="default: eight-chain")
@@ -64,6 +82,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     model.add_argument(
         "--fix", action="append", default=[], metavar="NAME=VALUE", help="hold one, as in max_force=5nN"
+    )
+    model.add_argument(
+        "--keep-after-hold", action="store_true", help="fit the rows that relaxation in a hold has lowered"
     )
     ending = parser.add_argument_group("strength", "A curve that collapses at its end needs none of these.")
     ending.add_argument("--breaks", action="store_true", help="every curve ends at its break")
@@ -93,9 +114,7 @@ def main(arguments: argparse.Namespace) -> int:
     if single_chain:
         result = fit_chain(read_curve(arguments.files[0], **readings[0]), free=free, fixed=fixed)
     else:
-        files = [
-            read_curves(path, **options) for path, options in zip(arguments.files, readings, strict=True)
-        ]
+        files = _read(arguments.files, readings)
         curves = [curve for file in files for curve in file]
         breaks = [said for said, file in zip(breaks, files, strict=True) for _ in file]
         network = arguments.network or "eight-chain"
@@ -107,6 +126,7 @@ def main(arguments: argparse.Namespace) -> int:
             fixed=fixed,
             breaks=breaks,
             strength=arguments.strength,
+            keep_after_hold=arguments.keep_after_hold,
         )
 
     text = report.as_text(result)
@@ -119,6 +139,17 @@ def main(arguments: argparse.Namespace) -> int:
         f"Wrote {written}" if outputs else "No file was written; --output DIR saves the fit.", file=sys.stderr
     )
     return 0
+
+
+def _read(paths: list[Path], readings: list[dict[str, Any]]) -> list[list[Measurement]]:
+    try:
+        return [read_curves(path, **options) for path, options in zip(paths, readings, strict=True)]
+    except InputError as error:
+        if len(paths) == 1 or " --" not in str(error):
+            raise
+        raise InputError(
+            f"{error}\nA flag given once holds for all files; otherwise give it {_EACH}."
+        ) from None
 
 
 def _write(result: Fit | ChainFit, text: str, outputs: dict[str, Path]) -> None:

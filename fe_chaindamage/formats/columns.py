@@ -1,11 +1,12 @@
-"""Which two columns to read: by the header, or by the user's `--columns`."""
+"""Which columns to read: by the header, or by the user's `--columns`."""
 
 import shlex
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from fe_chaindamage.errors import InputError
-from fe_chaindamage.formats.header import Column, measures
+from fe_chaindamage.formats.guesses import by_unit_alone, likely_pair
+from fe_chaindamage.formats.header import Column, as_force, measures
 from fe_chaindamage.formats.toml_file import suggestion
 
 # What each role's unit measures. On each axis, the order is that of preference.
@@ -16,6 +17,12 @@ _SPECIMEN_AXES = (
 _CHAIN_AXES = ({"distance": "length"}, {"force": "force"})
 _SPECIMEN_UNITS = {"ratio": "%", "length": "mm", "stress": "MPa", "force": "N"}
 _CHAIN_UNITS = {"length": "nm", "force": "pN"}
+_KNOWN_UNITS = {
+    "ratio": "% or mm/mm",
+    "length": "mm, um, nm or in",
+    "stress": "MPa, kPa, Pa, N/mm^2, kgf/cm^2 or psi",
+    "force": "N, kN, mN, pN, kgf or lbf",
+}
 
 
 def flag(*columns: Column) -> str:
@@ -28,49 +35,69 @@ def choose(
     header: list[Column],
     wanted: str | None,
     chain: bool,
-    sized: Collection[str],
-    varies: Callable[[Column], bool],
-) -> tuple[tuple[Column, Column], list[str]]:
-    """The column of deformation and that of load, and notes on the choice.
+    sized: Sequence[str],
+    start: Callable[[Column], float | None],
+) -> tuple[tuple[Column, Column], Column | None, list[str]]:
+    """The columns of deformation and load, that of time if there is one, and notes on the choice.
 
     `sized` holds the roles for which the user gave a size of the specimen. They come first.
+    `start` gives a column's first number, or None if it holds no curve.
     """
     axes, examples = (_CHAIN_AXES, _CHAIN_UNITS) if chain else (_SPECIMEN_AXES, _SPECIMEN_UNITS)
     if chain:
         header = [replace(c, role="distance") if c.role == "displacement" else c for c in header]
-    named = [] if wanted is None else _named(header, wanted, [*axes[0], *axes[1]])
+    named = [] if wanted is None else _named(header, wanted, [*axes[0], *axes[1], *["time"] * (not chain)])
     rest = [c for c in header if c.index not in {n.index for n in named}]
+    foreign = not any(c.role in axis for c in header for axis in axes)
     found, notes = [], []
     for axis in axes:
         roles = sorted(axis, key=lambda role: role not in sized)
         best = _best(named, roles)
         if not best:
-            empty = [c for c in rest if c.role in axis and not varies(c)]
+            empty = [c for c in rest if c.role in axis and start(c) is None]
             notes += [f"passed over {column}, which holds no curve" for column in empty]
             usable = [c for c in rest if c not in empty]
             best = _best([c for c in usable if not c.loose], roles) or _best(usable, roles)
-            if not best:
-                raise InputError(_lacking(header, list(axis), empty, wanted, chain))
+            if not best and empty:
+                raise InputError(
+                    f"{empty[0]} holds no curve, and no other column is a {' or '.join(axis)}; "
+                    "export it again"
+                )
+        if not best and foreign and roles[0] in sized:  # the user's size says what to look for
+            best = [c for c in by_unit_alone(rest, axis[roles[0]], roles[0]) if start(c) is not None]
         found.append(best)
+    if not all(found):
+        starts = {c: value for c in rest if (value := start(c)) is not None}
+        likely = likely_pair(starts, [same[0] if same else None for same in found], chain, sized)
+        raise InputError(_lacking(header, list(axes[bool(found[0])]), wanted, likely))
 
     pair = [same[0] for same in found]
     kinds = [axis[str(column.role)] for axis, column in zip(axes, pair, strict=True)]
-    faults = [_unit_fault(column, kind) for column, kind in zip(pair, kinds, strict=True)]
+    for column, kind in zip(pair, kinds, strict=True):
+        if column.unit and measures(column.unit) != kind:  # any flag offered here would guess the unit
+            raise InputError(
+                f'{column}: "{column.unit}" is not a known unit of {column.role}, as {_KNOWN_UNITS[kind]} '
+                "are; write the true unit in the header, or after the role and a colon in --columns"
+            )
     x, y = (
-        replace(column, given_unit=examples[kind]) if fault else column
-        for column, kind, fault in zip(pair, kinds, faults, strict=True)
+        replace(c, given_unit=examples[kind]) if not c.unit and kind in ("length", "force") else c
+        for c, kind in zip(pair, kinds, strict=True)
     )
+    bare = [c for c in (x, y) if c.given_unit and not c.unit]
+    proviso = " and ".join(f"{c} is in {c.given_unit}" for c in bare)
     for same in found:
         if len(same) > 1:
             raise InputError(
-                f"{same[0]} and {same[1]} both hold {same[0].role}; choose by number, as in {flag(x, y)}"
+                f"{same[0]} and {same[1]} both hold {same[0].role}; "
+                f"{f'if {proviso}, ' * bool(bare)}choose by number, as in {flag(x, y)}"
             )
-    if any(faults):
-        raise InputError(f"{', and '.join(filter(None, faults))}; give the right one, as in {flag(x, y)}")
-    if x.index == y.index:
-        raise InputError(f"--columns takes {x} twice; choose two columns")
+    if bare:
+        raise InputError(f"{bare[0]} has no unit; if {proviso}, say {flag(x, y)}")
+    clocks = _best(named, ["time"]) or _best(rest, ["time"]) or by_unit_alone(rest, "time", "time")
+    if x.index == y.index or (clocks and clocks[0].index in (x.index, y.index)):
+        raise InputError(f"--columns takes {x if x.index == y.index else clocks[0]} twice; take it once")
     _require_qualified(x, y, named)
-    return (x, y), notes
+    return (x, y), clocks[0] if clocks and not chain else None, notes
 
 
 def _best(columns: Sequence[Column], roles: Sequence[str]) -> list[Column]:
@@ -78,21 +105,20 @@ def _best(columns: Sequence[Column], roles: Sequence[str]) -> list[Column]:
 
 
 def _lacking(
-    header: list[Column], roles: list[str], empty: list[Column], wanted: str | None, chain: bool
+    header: list[Column], roles: list[str], wanted: str | None, likely: tuple[Column, Column] | None
 ) -> str:
-    if empty:
-        return f"{empty[0]} holds no curve, and no other column is a {' or '.join(roles)}; export it again"
     where = "--columns names" if wanted is not None else "the header names"
     cause = f"{where} no {' or '.join(roles)}" if wanted or header[-1].title else "it has no header"
-    first, second = ("distance:nm", "force:pN") if chain else ("stretch", "stress")
-    example = f"{first}={len(header) - 1},{second}={len(header)}"
-    return f"{cause}; say what the columns hold, by number, as in --columns {example}"
-
-
-def _unit_fault(column: Column, kind: str) -> str:
-    if column.unit and measures(column.unit) != kind:
-        return f'{column}: "{column.unit}" is not a known unit of {column.role}'
-    return f"{column} has no unit" if not column.unit and kind in ("length", "force") else ""
+    if likely is None:
+        return f"{cause}, and no column's unit suggests one; name it in the header, or by number in --columns"
+    x, y = likely
+    meaning = " and ".join(
+        f"{c} is the {'nominal ' * (c.role in ('stress', 'strain'))}{c.role}"
+        + f" in {c.unit or 'MPa'}" * bool(c.unit or c.role == "stress")
+        for c in likely
+    )
+    true = f" and for a true stress {flag(x, replace(y, role='true-stress'))}" * (y.role == "stress")
+    return f"{cause}; if {meaning}, say {flag(x, y)}{true}"
 
 
 def _require_qualified(x: Column, y: Column, named: Sequence[Column]) -> None:
@@ -124,8 +150,8 @@ def _named(header: list[Column], wanted: str, roles: list[str]) -> list[Column]:
         if not 0 <= index < len(header):
             raise InputError(f'--columns: "{entry}" is not among the columns, numbered 1 to {len(header)}')
         column = header[index] if number else _unnumbered(header, index, role, len(entries) == len(header))
-        column = replace(column, role=role, given_unit=unit)
-        columns.append(replace(column, unit=(unit[1:] if column.sign < 0 else unit) or column.unit))
+        column = replace(column, role=role, given_unit=unit, named=True)
+        columns.append(replace(column, unit=as_force(unit[1:] if column.sign < 0 else unit) or column.unit))
     return columns
 
 

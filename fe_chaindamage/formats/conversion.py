@@ -7,10 +7,13 @@ import numpy as np
 from fe_chaindamage._arrays import Array
 from fe_chaindamage.errors import InputError, require_positive
 from fe_chaindamage.formats import units
+from fe_chaindamage.formats.clock import seconds
 from fe_chaindamage.formats.columns import flag
 from fe_chaindamage.formats.header import Column
-from fe_chaindamage.formats.measurement import MAX_STRETCH, ChainMeasurement, Measurement, pull_signs
+from fe_chaindamage.formats.measurement import MAX_STRETCH, ChainMeasurement, Measurement, noise, pull_signs
 from fe_chaindamage.formats.rows import Rows
+from fe_chaindamage.formats.slack import initial_slack
+from fe_chaindamage.network.homogeneous import MODES
 
 _MAX_PLAIN_STRAIN = 12.0  # few elastomers pass 1200 %, so a larger number may well be in per cent
 _SIGNIFICANT = 0.1  # of the peak stress: more than noise or an offset of the load cell
@@ -43,16 +46,18 @@ def specimen_test(
     x, y = rows.x, rows.y
     length, section = _sizes(x, y, gauge_length, area)
     scale, x_note = _strain_scale(rows, length)
-    notes = [*rows.notes, x_note]
+    notes = [x_note]
     rest = 1 / scale if x.role == "stretch" else 0.0
     if zero is None and x.role == "stretch" and rows.deformation.max() * scale > MAX_STRETCH:
         zero = rest  # its unit is at fault, not its zero
     elif zero is None:
-        zero = _find_zero(rows, scale, rest, in_time, notes)
+        zero = _end_of_slack(rows, scale, rest, mode, notes) if in_time else None
+        zero = _find_zero(rows, scale, rest, in_time, notes) if zero is None else zero
     if zero != rest:
         notes.append(
             f"{x}: {zero:g} is taken as its zero, where the specimen is unloaded; --zero sets another"
         )
+        rows = _without_slack(rows, (rows.deformation - zero) * scale)
     strain, load = x.sign * (rows.deformation - zero) * scale, y.sign * rows.load
     if mode == "compression":
         if x.role == "stretch" and _leading_sign(strain) > 0:
@@ -72,7 +77,9 @@ def specimen_test(
         notes.append(
             f"the stress starts at {stress[0]:.3g} MPa with no strain; this preload is not subtracted"
         )
-    curve = Measurement(stretch, stress, "uniaxial" if mode == "compression" else mode, notes=tuple(notes))
+    time, on_time = seconds(rows) if in_time else (None, [])
+    test = "uniaxial" if mode == "compression" else mode
+    curve = Measurement(stretch, stress, test, notes=(*rows.notes, *notes, *on_time), time=time)
     _check_plausible(curve, x, y)
     return curve
 
@@ -126,6 +133,40 @@ def _as(role: str, x: Column, y: Column) -> str:
     return flag(replace(x, role=role), y)
 
 
+def _end_of_slack(rows: Rows, scale: float, rest: float, mode: str, notes: list[str]) -> float | None:
+    """What the column reads where the specimen becomes taut, if it starts slack."""
+    x, strain = rows.x, (rows.deformation - rest) * scale
+    if x.role != "displacement" and abs(strain[0]) > _GROSS_OFFSET:
+        return None  # more likely another measure than its name says
+    travel = x.sign * (strain - strain[0])
+    compressed = mode == "compression" or _leading_sign(travel) < 0
+    slack = initial_slack(strain, rows.load, MODES.get(mode, MODES["uniaxial"])[2], compressed)
+    if slack is None:
+        return None
+    # Rounded to a strain of about 1e-4, so that the printed number is the one that is used.
+    zero = round(float(rows.deformation[0] + slack.travel / scale), 4 + round(np.log10(scale))) + 0.0
+    if abs(zero - rest) * scale < _AT_REST / 5:
+        return rest
+    finding = f"no load until {x} reads {zero:.10g}"
+    if slack.certain:
+        notes.append(
+            f"{finding}: this is taken as slack, as with --zero {zero:.10g} and a specimen that has its "
+            f"length when just taut; for no slack add --zero {rows.deformation[0]:.10g}"
+        )
+        return zero
+    notes.append(f"{finding}; if that is slack, which makes the rubber seem soft, add --zero {zero:.10g}")
+    return None
+
+
+def _without_slack(rows: Rows, strain: Array) -> Rows:
+    """Without the rows short of the zero, if they carry no load. They would pass for compression."""
+    load = np.abs(rows.load)
+    short = strain * np.sign(strain[load.argmax()]) < -_AT_REST / 5
+    if not short.any() or np.median(load[short]) > _PRELOAD * load.max() + noise(rows.load):
+        return rows
+    return rows.take(np.flatnonzero(~short), f"left out {short.sum()} slack rows, short of the zero")
+
+
 def _find_zero(rows: Rows, scale: float, rest: float, in_time: bool, notes: list[str]) -> float:
     """What the column reads at rest. That is `rest`, unless the load starts from nothing somewhere else."""
     x, strain, load = rows.x, (rows.deformation - rest) * scale, rows.load / (np.abs(rows.load).max() or 1)
@@ -174,14 +215,17 @@ def _require_range(stretch: Array, x: Column, y: Column) -> None:
         return
     if x.role == "displacement":
         remedy = "check --gauge-length" + f", or reverse its sign with {_reversed(x, y, x)}" * bool(low <= 0)
-    elif high > MAX_STRETCH:
+    elif high > MAX_STRETCH and not x.unit:
         role = "strain" if low <= 0 else x.role
         remedy = f"if it is in per cent, say {flag(replace(x, role=role, given_unit='%'), y)}"
-    elif x.role == "stretch":
-        swapped = flag(replace(x, index=y.index), replace(y, index=x.index))
-        remedy = f"for a strain say {_as('strain', x, y)} and for swapped columns {swapped}"
-    else:
+    elif x.role == "stretch" and -1 < low <= 0:
+        remedy = f"for a strain say {_as('strain', x, y)}"
+        if not x.unit and not y.unit:  # a unit belongs to its column
+            remedy += f" and for swapped columns {flag(replace(x, index=y.index), replace(y, index=x.index))}"
+    elif x.role != "stretch" and not x.unit:
         remedy = f"for per cent say {flag(replace(x, given_unit='%'), y)}"
+    else:
+        remedy = "check its unit and its sign"
     raise InputError(f"{x} gives stretches from {low:g} to {high:g}, outside 0 to {MAX_STRETCH:g}; {remedy}")
 
 
@@ -206,7 +250,9 @@ def _check_plausible(curve: Measurement, x: Column, y: Column) -> None:
     """Refuse the usual mix-ups of columns and signs, which would otherwise fit to something."""
     stretch, stress = curve.stretch, curve.nominal_stress / np.abs(curve.nominal_stress).max()
     if "compress" in (x.title + y.title).lower() and stress.max() > _SIGNIFICANT and stretch.min() > 0.99:
-        raise InputError("the header says compression, and the numbers are positive; add --mode compression")
+        remedy = f"a stretch in compression is below 1, so mend {x}"
+        remedy = remedy if x.role == "stretch" else "add --mode compression"
+        raise InputError(f"the header says compression, and the numbers are positive; {remedy}")
     opposed = ((stretch < 0.9) & (stress > _SIGNIFICANT)) | ((stretch > 1.1) & (stress < -_SIGNIFICANT))
     if (opposed & (stretch < 1)).any() or opposed.mean() > 0.5 or (stretch - 1) @ stress < 0:
         row = np.argmax(opposed) if opposed.any() else np.argmin((stretch - 1) * stress)
@@ -214,7 +260,9 @@ def _check_plausible(curve: Measurement, x: Column, y: Column) -> None:
             remedy = f"if {x} is a strain, say {_as('strain', x, y)}"
         else:
             tension = _reversed(x, y, x if stretch[row] < 1 else y)
-            remedy = f"for compression add --mode compression and for tension {tension}"
+            remedy = f"for tension say {tension}"
+            if stretch[row] < 1 or (x.role != "stretch" and stretch.max() < 2):
+                remedy = f"for compression add --mode compression and for tension {tension}"
         raise InputError(
             f"a stress of {curve.nominal_stress[row]:g} at a stretch of {stretch[row]:g} has the wrong sign; "
             f"{remedy}"

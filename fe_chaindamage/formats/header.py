@@ -44,8 +44,10 @@ _LABELS = {
 _NUMBERING = {"id", "no", "nr", "n", "num", "number", "nummer", "name", "label", "index", "count", "total"}
 _PERCENT = {"%", "percent", "per cent", "pct"}
 _PLAIN_RATIO = {"-", "1", "mm/mm", "m/m", "in/in", "ratio", "unitless", "dimensionless"}
-_COLUMN_KINDS = ("ratio", "length", "stress", "force")
+_COLUMN_KINDS = ("ratio", "length", "stress", "force", "time")
+_WEIGHT = re.compile(r"(?i)^(kg|lb)s?(?=$|\s*/)")  # on a testing machine these are forces
 _BRACKETS = re.compile(r"[(\[{]([^)\]}]*)[)\]}]")
+_PUNCTUATION = str.maketrans("【】〔〕", "[][]")
 _WORD = re.compile(r"[^\W\d_]+")
 _HEADER_ROWS = 4  # names, units and a remark or two
 
@@ -60,6 +62,7 @@ class Column:
     loose: bool = False  # its role rests on an alias
     given_unit: str = ""  # by the user, with any minus sign
     maybe_true: bool = False  # a heading says "true", and may be meant for it
+    named: bool = False  # the user gave its role
 
     def __str__(self) -> str:
         return f"column {self.index + 1}" + (f' "{self.title}"' if self.title else "")
@@ -75,6 +78,22 @@ class Column:
 
 def measures(unit: str) -> str | None:
     return "ratio" if unit.lower() in _PERCENT | _PLAIN_RATIO else kind_of(unit)
+
+
+def as_force(unit: str) -> str:
+    return _WEIGHT.sub(r"\1f", unit)
+
+
+def _trailing_unit(name: str) -> list[str]:
+    """The unit in a title of unknown words, as in "Napětí / kPa" or "Napětí kPa"."""
+    tails = (name[mark.end() :].strip() for mark in re.finditer(r"[/,\s]|(?<=[^\0-\u036f])(?=[!-~])", name))
+    longest = next((part for part in tails if measures(as_force(part))), "")  # all of "mm/min"
+    known = [longest] * _is_column_unit(longest)
+    return known or [part for part in name.split() if _is_column_unit(part)][-1:]
+
+
+def _is_column_unit(text: str) -> bool:
+    return text.lower() != "in" and measures(as_force(text)) in _COLUMN_KINDS
 
 
 def _words(text: str) -> list[str]:
@@ -97,7 +116,7 @@ def _interpret(index: int, title: str) -> Column:
 
 
 def _by_vocabulary(index: int, title: str) -> Column:
-    text = re.sub(r"(?<=[a-z]{3})(?=[A-Z][a-z]{3})", " ", title).replace("_", " ")
+    text = re.sub(r"(?<=[a-z]{3})(?=[A-Z][a-z]{3})", " ", title).replace("_", " ").translate(_PUNCTUATION)
     brackets = [part.strip() for part in _BRACKETS.findall(text)]
     remarks = [part for part in brackets if _words(part) and set(_words(part)) <= _VOCABULARY - {"ratio"}]
     units = [part for part in brackets if part and part not in remarks]
@@ -105,12 +124,15 @@ def _by_vocabulary(index: int, title: str) -> Column:
     rest = _WORD.sub(lambda word: "" if set(_words(word[0])) <= _VOCABULARY else word[0], name)
     rest = re.sub(r"^in\s+(?=\S)", "", rest.strip(" ,/.:#*\"'-"))
     understood = bool(re.fullmatch(r"\d?", rest))  # as in "Strain 1"
-    if not understood and measures(rest):
+    if not understood and measures(as_force(rest)):
         units, understood = [*units, rest], True
     elif not understood and not units:
-        units = [part for part in rest.split() if measures(part) in _COLUMN_KINDS and part != "in"][-1:]
+        units = _trailing_unit(rest)
     units = [part for part in units if part != "-"] or units  # a dash may only fill a units row
-    unit = " | ".join(dict.fromkeys(units))  # two different units make an unknown one
+    if not understood:  # a remark in unknown words may stand beside the unit
+        remarked = [part for part in units if not (part.isalpha() and not measures(as_force(part)))]
+        units = remarked or units
+    unit = " | ".join(dict.fromkeys(map(as_force, units)))  # two different units make an unknown one
     words = set(_words(" ".join([name, *remarks])))
     nouns = {_NOUN_OF[word] for word in words & _NOUN_OF.keys()}
     if len(nouns) > 1:
@@ -131,7 +153,7 @@ def _by_vocabulary(index: int, title: str) -> Column:
 
 def _is_units_row(cells: list[str]) -> bool:
     units = [unit for cell in cells if (unit := cell.strip("()[]{} "))]
-    known = sum(bool(measures(unit)) for unit in units)
+    known = sum(bool(measures(as_force(unit))) for unit in units)
     return 2 * known >= len(units) > 0 or all(_BRACKETS.fullmatch(cell) for cell in cells if cell)
 
 

@@ -1,25 +1,29 @@
 """Measured curves, and what their shape says about the test."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fe_chaindamage._arrays import Array, finite_array
+from fe_chaindamage._arrays import Array, Indices, finite_array
 from fe_chaindamage.errors import InputError
 from fe_chaindamage.network.homogeneous import MODES
 
 MIN_POINTS = 3
 MAX_STRETCH = 100.0  # no elastomer goes further, so the column must be something else
-_TENSION_FROM = 0.95  # a slack specimen may start a little below 1
+TENSION_FROM = 0.95  # a slack specimen may start a little below 1
 _CLEAR = 0.1  # of the length of a pull; nearer than that, the tip may touch the surface
+_NOISE_ROWS = 12  # in fewer, scatter cannot be told from shape
+_THIRD_DIFFERENCE = 0.6745 * 20**0.5  # its median size, for normal noise of unit deviation
 _CYCLE_SLACK = 1.02  # the machine may overshoot the last turning point, or a digitiser miss it
 
 
 def _store_pair(curve: "Measurement | ChainMeasurement", x_name: str, y_name: str) -> None:
     x, y = (finite_array(name, getattr(curve, name)).copy() for name in (x_name, y_name))
-    if x.ndim != 1 or x.shape != y.shape or len(x) < MIN_POINTS:
+    if x.ndim != 1 or x.shape != y.shape:
         raise InputError(f"{x_name} and {y_name} must be equally long lists of {MIN_POINTS} or more numbers")
+    if len(x) < MIN_POINTS:
+        raise InputError(f"a curve needs {MIN_POINTS} or more points, and this one has {len(x)}")
     for name, values in ((x_name, x), (y_name, y)):
         if np.ptp(values) == 0:
             raise InputError(f"{name} is {values[0]:g} in every row; there is no curve")
@@ -32,6 +36,7 @@ class Measurement:
     """An incompressible homogeneous test of a new specimen, with the stress in MPa.
 
     The points are in time order, unless `cycles` lists the stretches at which the test turned back.
+    `time`, if known, is the clock's reading at each point in seconds. It need not start at zero.
     """
 
     stretch: Array
@@ -40,6 +45,7 @@ class Measurement:
     cycles: tuple[float, ...] = ()
     source: str = "data"
     notes: tuple[str, ...] = ()  # how the file was read
+    time: Array | None = None
 
     def __post_init__(self) -> None:
         _store_pair(self, "stretch", "nominal_stress")
@@ -54,9 +60,28 @@ class Measurement:
         peaks = np.unique(finite_array("cycles", self.cycles))
         if peaks.size and (peaks[0] <= 1 or peaks[-1] > high * _CYCLE_SLACK):
             raise InputError(f"cycles must be stretches above 1 and up to the largest measured, {high:g}")
-        if peaks.size and low < _TENSION_FROM:
+        if peaks.size and low < TENSION_FROM:
             raise InputError(f"cycles are for tests in tension, and the stretch falls to {low:g}")
         object.__setattr__(self, "cycles", tuple(peaks.tolist()))
+        if self.time is not None:
+            time = finite_array("time", self.time).copy()
+            if time.shape != self.stretch.shape or (np.diff(time) < 0).any() or self.cycles:
+                raise InputError("time needs one number for each point, in order, and no cycles beside it")
+            time.flags.writeable = False
+            object.__setattr__(self, "time", time)
+
+
+def subset(curve: Measurement, rows: Indices | slice) -> Measurement:
+    """The same test with only some of its rows."""
+    time = None if curve.time is None else curve.time[rows]
+    return replace(curve, stretch=curve.stretch[rows], nominal_stress=curve.nominal_stress[rows], time=time)
+
+
+def noise(values: Array) -> float:
+    """The standard deviation of a record's scatter. Third differences pass over its trend and its corners."""
+    if len(values) < _NOISE_ROWS:
+        return 0.0
+    return float(np.median(np.abs(np.diff(values, 3))) / _THIRD_DIFFERENCE)
 
 
 @dataclass(frozen=True, eq=False)

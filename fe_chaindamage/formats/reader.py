@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, Literal, overload
 
@@ -13,8 +14,8 @@ from fe_chaindamage.errors import InputError, require_number
 from fe_chaindamage.formats.columns import choose
 from fe_chaindamage.formats.conversion import chain_pull, specimen_test
 from fe_chaindamage.formats.header import Column, read_header
-from fe_chaindamage.formats.measurement import ChainMeasurement, Measurement
-from fe_chaindamage.formats.rows import DECIMAL_MARKS, Rows, read_rows, varies
+from fe_chaindamage.formats.measurement import TENSION_FROM, ChainMeasurement, Measurement
+from fe_chaindamage.formats.rows import DECIMAL_MARKS, Rows, first_number, read_rows
 from fe_chaindamage.formats.sheet import Sheet, find_table, open_sheet
 from fe_chaindamage.formats.specimens import REPEATS, specimens
 from fe_chaindamage.formats.text_file import as_path, read_bytes
@@ -158,8 +159,8 @@ def _table(
     opened = open_sheet(content, sheet)
     layout = find_table(opened)
     header = read_header(layout, opened.separator)
-    pair, notes = choose(header, columns, chain, sized, lambda column: varies(opened, layout, column))
-    rows = read_rows(opened, layout, pair, len(header), decimal)
+    pair, clock, notes = choose(header, columns, chain, sized, partial(first_number, opened, layout))
+    rows = read_rows(opened, layout, pair, clock, len(header), decimal)
     return opened, header, replace(rows, notes=(*rows.notes, *notes))
 
 
@@ -176,9 +177,12 @@ def _ordered(curve: Measurement, order: str | None) -> Measurement:
             curve, stretch=curve.stretch[rows], nominal_stress=curve.nominal_stress[rows], notes=notes
         )
     if order is None and not _looks_like_history(curve):
+        high = curve.stretch.max()
+        example = f"--cycles {(1 + high) / 2:.4g},{high:.4g}"
+        cycles = f"for cycles give the stretches at which they turn, as in {example}; "
         raise InputError(
-            "the rows do not seem to be in time order; for cycles give the stretches at which they turn, "
-            "as in --cycles 1.5,2,2.5; for one loading curve, --order loading; to insist, --order time"
+            f"the rows do not seem to be in time order; {cycles * bool(curve.stretch.min() >= TENSION_FROM)}"
+            "for one loading curve, --order loading; to insist, --order time"
         )
     return replace(curve, notes=(*curve.notes, "rows taken in time order"))
 

@@ -1,6 +1,7 @@
-"""The numbers in two columns of a table, and an account of the rows that were left out."""
+"""The numbers in the chosen columns of a table, and an account of the rows that were left out."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,30 +18,35 @@ _SUMMARY = re.compile(r"(?i)\W*(total|sum|mean|average|avg|median|min|max|std|sd
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    """The columns of deformation and load, in the file's own units."""
+    """The columns of deformation, load and time, in the file's own units."""
 
     x: Column
     y: Column
+    clock: Column | None
     deformation: Array
     load: Array
+    time: Array  # NaN where it is not known
     lines: Indices
     notes: tuple[str, ...]
 
     def take(self, chosen: Indices, note: str) -> "Rows":
-        deformation, load, lines = self.deformation[chosen], self.load[chosen], self.lines[chosen]
-        return Rows(self.x, self.y, deformation, load, lines, (*self.notes, note))
+        deformation, load, time = self.deformation[chosen], self.load[chosen], self.time[chosen]
+        return Rows(
+            self.x, self.y, self.clock, deformation, load, time, self.lines[chosen], (*self.notes, note)
+        )
 
 
-def varies(sheet: Sheet, layout: Layout, column: Column) -> bool:
-    """False for a channel that was not recorded, which machines fill with blanks, "N/A" or zeros."""
-    seen = set()
+def first_number(sheet: Sheet, layout: Layout, column: Column) -> float | None:
+    """None for a channel that was not recorded, which machines fill with blanks, "N/A" or zeros."""
+    first = ""
     for line, row in sheet.rows():
         if line >= layout.first_line and column.index < len(row):
             cell = cells.clean(row[column.index])
-            seen |= {cell} if cells.is_number(cell) else set()
-            if len(seen) > 1:
-                return True
-    return False
+            if cells.is_number(cell):
+                first = first or cell
+                if cell != first:
+                    return float(cells.parse([first.replace(",", ".")], ".")[0])
+    return None
 
 
 def cells_at(sheet: Sheet, column: Column, lines: Indices) -> list[str]:
@@ -49,9 +55,14 @@ def cells_at(sheet: Sheet, column: Column, lines: Indices) -> list[str]:
 
 
 def read_rows(
-    sheet: Sheet, layout: Layout, pair: tuple[Column, Column], width: int, decimal: str | None
+    sheet: Sheet,
+    layout: Layout,
+    pair: tuple[Column, Column],
+    clock: Column | None,
+    width: int,
+    decimal: str | None,
 ) -> Rows:
-    lines, texts, words = _gather(sheet, layout, pair, width)
+    lines, (*texts, times), words = _gather(sheet, layout, (*pair, clock or pair[0]), width)
     mark = DECIMAL_MARKS[decimal] if decimal else cells.decimal_mark(texts, lines, sheet.separator)
     values = [cells.parse(column, mark) for column in texts]
     good = ~np.isnan(values[0] + values[1])
@@ -76,15 +87,22 @@ def read_rows(
     if words:
         notes.append(f"left out the text below the table, from line {min(words)}")
     x, y = (_with_cell_unit(c, t, good) for c, t in zip(pair, texts, strict=True))
-    return Rows(x, y, values[0][good], values[1][good], kept, tuple(notes))
+    time = np.full(len(lines), np.nan)
+    if clock:
+        with suppress(InputError):  # a time that could be read in two ways stays unknown
+            settled = decimal or any(mark in cell for column in texts for cell in column)
+            time = cells.parse(
+                times, mark if settled else cells.decimal_mark([times], lines, sheet.separator)
+            )
+    return Rows(x, y, clock, values[0][good], values[1][good], time[good], kept, tuple(notes))
 
 
 def _gather(
-    sheet: Sheet, layout: Layout, pair: tuple[Column, Column], width: int
+    sheet: Sheet, layout: Layout, columns: tuple[Column, Column, Column], width: int
 ) -> tuple[list[int], list[list[str]], dict[int, str]]:
-    """The line numbers and the two columns' cells, and the lines that start with a word instead."""
-    i, j = pair[0].index, pair[1].index
-    lines, first, second, words = [], [], [], {}
+    """The line numbers and the columns' cells, and the lines that start with a word instead."""
+    i, j, k = (column.index for column in columns)
+    lines, first, second, third, words = [], [], [], [], {}
     for line, row in sheet.rows():
         if line < layout.first_line:
             continue
@@ -103,7 +121,8 @@ def _gather(
         lines.append(line)
         first.append(cells.clean(row[i]))
         second.append(cells.clean(row[j]))
-    return lines, [first, second], words
+        third.append(cells.clean(row[k]))
+    return lines, [first, second, third], words
 
 
 def _with_cell_unit(column: Column, texts: list[str], good: np.ndarray) -> Column:

@@ -3,9 +3,11 @@
 import csv
 import io
 import re
+import shlex
 import warnings
 import zipfile
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import partial
@@ -52,13 +54,20 @@ def open_sheet(content: bytes, sheet: str | None) -> Sheet:
         text, remark = decode(content), ""
     except UnicodeError:
         # Digits are the same in every code page, and a garbled name or unit is refused later.
-        text, remark = decode(content.decode("cp1252", "replace").encode()), ", not Unicode"
+        text, remark = decode(_legacy(content).encode()), ", not Unicode"
     if "\0" in text:
         raise InputError("is not a text file or an .xlsx workbook; export it as .csv")
     lines = text.split("\n")
     separator = _separator(lines[:_HEAD])
     description = f"text separated by {_SEPARATORS[separator]}{remark}"
     return Sheet(partial(_split, lines, separator), separator, description)
+
+
+def _legacy(content: bytes) -> str:
+    if re.search(rb"[\xa1-\xfe]{4}", content):  # no Western word has four accented letters in a row
+        with suppress(UnicodeError):
+            return content.decode("gb2312")
+    return content.decode("cp1252", "replace")
 
 
 def _split(lines: list[str], separator: str) -> Iterator[Row]:
@@ -105,7 +114,10 @@ def _workbook(content: bytes, name: str | None) -> Sheet:
                 "and formulas need saved values"
             )
         problem = "several sheets hold a table of numbers" if pages else f'has no sheet "{name}"'
-        raise InputError(f"{problem}; choose with --sheet from {', '.join(pages or book.sheetnames)}")
+        titles = list(pages or book.sheetnames)
+        raise InputError(
+            f"{problem}; choose with --sheet from {', '.join(titles)}, as in --sheet={shlex.quote(titles[0])}"
+        )
     ((title, rows),) = pages.items()
     return Sheet(partial(iter, rows), "", f'sheet "{title}"')
 

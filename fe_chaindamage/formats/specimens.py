@@ -62,6 +62,12 @@ def _parts(rows: Rows, groups: dict[str, Indices], why: str) -> dict[str, Rows]:
     parts = {}
     for name, chosen in groups.items():
         first, last = rows.lines[chosen[[0, -1]]]
+        if len(chosen) < MIN_POINTS:
+            count = f"one row, on line {first}" if first == last else f"two rows, on lines {first} and {last}"
+            raise InputError(
+                f'specimen "{name}", {why}, has only {count}; mend or remove that, '
+                "or if the whole table is of one specimen, add --repeats cycles"
+            )
         note = f"{len(chosen)} of them, on lines {first} to {last}, are a new specimen, {why}"
         parts[name] = rows.take(chosen, note)
     return parts

@@ -47,13 +47,20 @@ calorie = 4.184 * joule = cal
 electron_volt = {electron_volt!r} * joule = eV
 mole = {Avogadro!r} = mol
 """
-# Spellings in the wrong case that can mean nothing else.
+# Units that can mean nothing else in any case of letters. "mN" and "MN" differ, so neither is among them.
+_ANY_CASE = (
+    "Pa kPa MPa GPa psi ksi bar N kN cN daN pN nN gf kgf lbf mm cm um μm nm in inch ft kJ "
+    "s sec secs second seconds ms msec min mins minute minutes h hr hrs hour hours"
+)
 _SPELLINGS = {
-    **dict.fromkeys(["Mpa", "MPA", "mpa"], "MPa"),
-    **dict.fromkeys(["KPa", "Kpa", "KPA", "kpa"], "kPa"),
-    **dict.fromkeys(["Gpa", "GPA", "gpa"], "GPa"),
-    **{"PA": "Pa", "pa": "Pa", "PSI": "psi", "KN": "kN", "kn": "kN", "MM": "mm", "KJ": "kJ", "°C": "degC"},
+    **{name.casefold(): name for name in _ANY_CASE.split()},
+    **{"°c": "degC", "sek": "s", "kp": "kgf"},
+    **{"па": "Pa", "кпа": "kPa", "мпа": "MPa", "н": "N", "кн": "kN", "кгс": "kgf"},
+    **{"мм": "mm", "см": "cm", "м": "m", "с": "s", "сек": "s", "мин": "min", "ч": "h"},
+    **{"帕": "Pa", "千帕": "kPa", "兆帕": "MPa", "牛": "N", "千牛": "kN", "毫米": "mm", "厘米": "cm"},
+    **{"秒": "s", "分": "min", "分钟": "min", "小时": "h"},
 }
+_AS_WRITTEN = {"mPa", "Nm"}  # a millipascal is no megapascal, and a newton metre no nanometre
 _KINDS = {
     "Pa": "stress",
     "m": "length",
@@ -95,8 +102,9 @@ def _unit(text: str) -> Any:
         factor = _FACTOR.match(text, position)
         if factor is None or (unit is None and factor[1]):
             return None
+        name = factor[2] if factor[2] in _AS_WRITTEN else _SPELLINGS.get(factor[2].casefold(), factor[2])
         try:
-            base = _registry().Unit(_SPELLINGS.get(factor[2], factor[2]))
+            base = _registry().Unit(name)
         except (AttributeError, TypeError, ValueError):
             return None
         base = base ** (int(factor[3] or 1) * (-1 if factor[1] == "/" else 1))

@@ -121,7 +121,6 @@ ADVISED = {
     "a stretch called strain": ("Time,Strain,Stress", [TRAVEL, STRETCH, STRESS], STRETCH),
     "an offset strain": ("Strain,Stress", [STRETCH - 0.5, STRESS], STRETCH),
     "two stresses": ("Time,Stretch,Stress,Stress", [TRAVEL, STRETCH, STRESS, LOAD], STRETCH),
-    "an unknown unit": ("Time,Stretch,Stress (Megas)", [TRAVEL, STRETCH, STRESS], STRETCH),
     "a reversed load cell": ("Stretch,Stress", [STRETCH, -STRESS], STRETCH),
     "positive compression": (
         "Compressive strain,Compressive stress",
