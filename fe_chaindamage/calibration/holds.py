@@ -60,6 +60,8 @@ def _at_held_stretch(curve: Measurement) -> Iterator[Hold]:
         approach = first + 1 - int(np.argmin(np.append(near[::-1], False)))
         outward = abs(stretch[max(approach - 1, 0)] - 1) < abs(stretch[first] - 1)
         arrival = approach + int(load[approach : first + 1].argmax()) if outward else first
+        if _tears(curve, arrival, last, scatter):
+            continue
         last = _before_a_break(curve, arrival, last, scatter)
         unloaded = load[arrival] < _NOTHING * peak + 3 * scatter
         if last <= first or (unloaded and abs(stretch[first] - 1) > _SETTLING + jitter):
@@ -100,6 +102,26 @@ def _under_held_load(curve: Measurement) -> Iterator[Hold]:
             and 2 * strain[later] > strain[first] + strain[last]
         ):
             yield Hold(first, last, float(load[first] * crept / strain[last]), creep=True)
+
+
+def _tears(curve: Measurement, arrival: int, last: int, scatter: float) -> bool:
+    """Whether a steep fall is a tear, recorded in many rows. Relaxation slows down, and a tear does not."""
+    advance = (curve.stretch[arrival:] - curve.stretch[arrival]) * np.sign(curve.stretch[arrival] - 1)
+    load, size = np.abs(curve.nominal_stress[arrival:]), np.ptp(curve.stretch)
+    if curve.time is not None:
+        lasted, loading = curve.time[last] - curve.time[arrival], curve.time[arrival] - curve.time[0]
+        if lasted > _SNAP * loading:
+            return False
+    near = int(np.argmin(np.append((advance > -_SETTLING * size) & (advance < _ROUGHEST * size), False)))
+    bottom = int(load[:near].argmin())
+    fall = load[0] - load[bottom]
+    if bottom <= _SNAP_ROWS or fall < _SNAP * load[0]:
+        return False
+    # Of two equal parts near the end of the fall, an exponential takes three times as long over the second.
+    a, b, c, d = (np.argmax(load < load[0] - share * fall) for share in (0.6, 0.75, 0.8, 0.95))
+    keeps_pace = b > a and d - c < _ABRUPT * (b - a)
+    pulled = np.mean(np.diff(advance[: bottom + 1]) > 0) > 1 - 1 / _SLOW and bottom > _LONG
+    return bool(keeps_pace and (pulled or load[bottom] < _NOTHING * load[0] + scatter))
 
 
 def _before_a_break(curve: Measurement, arrival: int, last: int, scatter: float) -> int:

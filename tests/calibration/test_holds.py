@@ -100,6 +100,14 @@ def test_a_machine_that_stops_at_a_break_and_records_on_shows_a_break():
     assert not find_holds(curve) and shape.collapses(curve)
 
 
+@pytest.mark.parametrize(("left", "advance"), [(0.005, 0), (0.005, 0.004), (0.4, 0.004)])
+def test_a_steep_tear_that_is_recorded_in_many_rows_is_no_hold(left, advance):
+    share = np.linspace(0, 1, 300)[1:]
+    stretch = np.r_[RAMP, 3 + advance * np.sqrt(share)]
+    curve = Measurement(stretch, np.r_[rubber(RAMP), rubber(3) * (1 - (1 - left) * share)])
+    assert not find_holds(curve) and shape.collapses(curve)
+
+
 PATHS = {
     "a ramp": lambda u: 1 + 2 * u,
     "smooth turns": lambda u: 2 - np.cos(4 * np.pi * u),
