@@ -66,6 +66,23 @@ def test_point_runs_to_rupture_by_default():
     assert damage[-1] == 1
 
 
+def test_point_takes_a_viscous_material_at_the_given_rate_and_at_no_other(capsys):
+    save_material(fc.Viscoelastic(RUBBER, [fc.Branch(2, 0.1)]), "viscous.toml")
+    for flags in ([], ["--rate", "0"], ["--rate", "5 mm/min"]):
+        assert main(["point", "viscous.toml", *flags]) != 0 and "--rate" in capsys.readouterr().err
+    assert main(["point", "viscous.toml", "--rate", "0.06/min", "--stretch", "1.002,1", "--json"]) == 0
+    curve = json.loads(capsys.readouterr().out)
+    assert curve["seconds"][-1] == pytest.approx(4)
+    assert curve["true_stress"][-1] == pytest.approx(-3 * 2 * 0.1 * 1e-3, rel=1e-3)  # a Newtonian fluid's
+
+
+def test_point_gives_an_elastic_solid_its_youngs_modulus():
+    save_material(fc.Elastic(210e3, 0.3), "steel.toml")
+    assert main(["point", "steel.toml", "--output", "out"]) == 0
+    stretch, stress, *_ = np.loadtxt("out/point.csv", delimiter=",", skiprows=1)[1]
+    assert stress / (stretch - 1) == pytest.approx(210e3, rel=1e-4)
+
+
 def test_the_demo_material_is_softer_on_reloading(capsys):
     assert main(["point", str(DEMO_MATERIAL), "--stretch", "2.5,3.5,1,2.5", "--json"]) == 0
     curve = json.loads(capsys.readouterr().out)
