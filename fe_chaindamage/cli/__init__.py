@@ -14,7 +14,8 @@ from fe_chaindamage.errors import ChainDamageError, one_line
 _TRACEBACK = "CHAINDAMAGE_TRACEBACK"
 _COMMANDS = {
     "run": "run a case file, serially or under mpirun",
-    "calibrate": "find the toughness at which a case reaches a measured peak force",
+    "calibrate": "find the toughness, and the strength, at which cases reach measured peak forces",
+    "compare": "overlay the curves of result folders, and tabulate their summaries",
     "init": "write a commented example case",
     "demo": "run a built-in demo",
     "mesh": "show the size, bounds and groups of a mesh file",

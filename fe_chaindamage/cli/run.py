@@ -4,7 +4,7 @@ import argparse
 from dataclasses import replace
 from pathlib import Path
 
-from fe_chaindamage.errors import ChainDamageError
+from fe_chaindamage.cli.flags import add_set_argument, import_studies
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -14,19 +14,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     earlier.add_argument("--overwrite", action="store_true", help="replace earlier results in the folder")
     parser.add_argument("--output", metavar="DIR", help="the folder for the results, in place of the file's")
     parser.add_argument("--animate", action="store_true", help="also write result.gif")
+    parser.add_argument(
+        "--plot-format",
+        choices=("png", "pdf", "svg"),
+        help="write the plot as result.pdf, say (default: png)",
+    )
+    add_set_argument(parser)
 
 
 def main(arguments: argparse.Namespace) -> int:
-    try:
-        from fe_chaindamage import studies
-        from fe_chaindamage.studies.case.loading import with_animation
-    except (ImportError, OSError) as error:
-        raise ChainDamageError(f"a run needs DOLFINx and gmsh ({error}); run `chaindamage doctor`") from None
+    studies = import_studies()
+    from fe_chaindamage.studies.case.loading import with_output
+
     studies.exit_on_error()
-    case = studies.load_case(arguments.case)
+    case = studies.load_case(arguments.case, changes=dict(arguments.changes))
     if arguments.output:
         case = replace(case, directory=Path(arguments.output))
     if arguments.animate:
-        case = with_animation(case)
+        case = with_output(case, animate=True)
+    if arguments.plot_format:
+        case = with_output(case, plot=True, plot_format=arguments.plot_format)
     case.run(resume=arguments.resume, overwrite=arguments.overwrite)
     return 0

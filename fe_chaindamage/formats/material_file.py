@@ -32,7 +32,7 @@ _ELASTIC_KEYS = ("youngs_modulus", "poisson_ratio")
 
 def load_material(path: str | Path, stress_unit: str = "MPa") -> Material:
     """Read a material file. The material's modulus, and so its stresses, are in `stress_unit`."""
-    return _load(_path(path), _text("stress_unit", stress_unit), ())
+    return _load(load_toml(_path(path)), _text("stress_unit", stress_unit), ())
 
 
 def material_from_table(table: Table, stress_unit: str) -> Material:
@@ -52,8 +52,7 @@ def _text(name: str, value: object) -> str:
     return value
 
 
-def _load(path: Path, stress_unit: str, referrers: tuple[Path, ...]) -> Material:
-    top = load_toml(path)
+def _load(top: Table, stress_unit: str, referrers: tuple[Path, ...]) -> Material:
     top.check_format(FORMAT)
     top.allow("format", "material")
     return _material(top.table("material"), stress_unit, _FILE_STRESS_UNIT, referrers)
@@ -87,7 +86,7 @@ def _referred(table: Table, stress_unit: str, referrers: tuple[Path, ...]) -> Ma
         raise table.error("file", f"{path} not found; paths are relative to this file")
     if path.resolve() in referrers:
         raise table.error("file", f"{path} refers back to itself")
-    return _load(path, stress_unit, referrers)
+    return _load(table.referred("file"), stress_unit, referrers)
 
 
 def _modulus(table: Table, key: str, stress_unit: str, bare_unit: str) -> float:

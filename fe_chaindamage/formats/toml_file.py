@@ -16,6 +16,7 @@ from fe_chaindamage.formats import units
 from fe_chaindamage.formats.text_file import as_path, decode, read_bytes
 
 _PLACE = re.compile(r"at line (\d+), column (\d+)")
+_LOOSE_NUMBER = re.compile(r"[+-]?(\d+\.\d*|\.\d+)([eE][+-]?\d+)?")  # as bc prints them: .5
 
 
 def suggestion(word: str, known: Collection[str]) -> str:
@@ -28,6 +29,12 @@ def suggestion(word: str, known: Collection[str]) -> str:
 def _is_number(value: object) -> bool:
     # The bound keeps out integers too large for a float.
     return isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < 1e308
+
+
+class ChangedFile(str):
+    """The name of a TOML file, with the top level that is to be read in place of its own."""
+
+    values: dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -125,6 +132,13 @@ class Table:
             raise self.error(key, f"{value!r} is not a path; write paths with forward slashes")
         return self.file.parent / Path(value.replace("\\", "/")).expanduser()
 
+    def referred(self, key: str) -> "Table":
+        """The top level of the TOML file that the key names."""
+        name = self.get(key)
+        return (
+            Table(name.values, self.path(key)) if isinstance(name, ChangedFile) else load_toml(self.path(key))
+        )
+
     def table(self, key: str, optional: bool = False) -> "Table":
         """A sub-table. An optional one that is absent is empty."""
         value = self.get(key, {} if optional else None)
@@ -165,6 +179,21 @@ def load_toml(path: str | Path) -> Table:
                     f"{path}: is not valid TOML: {error}; {_hint(str(error), before, rest)}"
                 ) from None
             lines[row] = before + " " * (category == "Zs") + rest[1:]
+
+
+def parse_value(text: str) -> Any:
+    """A value from a command line. A shell takes quotes away, so text needs none."""
+    try:
+        (value,) = tomllib.loads(f"value = {text}").values()
+    except ValueError:
+        if text.startswith(("[", "{", '"', "'")):
+            raise InputError(
+                f"{text} is not valid TOML; write a list as '[0, 2]' and a table as '{{ y = \"2 mm\" }}'"
+            ) from None
+        return float(text) if _LOOSE_NUMBER.fullmatch(text) else text
+    # Neither a date nor what precedes a "#" is meant.
+    is_plain = isinstance(value, str | list | dict) or (isinstance(value, int | float) and "#" not in text)
+    return value if is_plain else text
 
 
 def _hint(error: str, before: str, rest: str) -> str:

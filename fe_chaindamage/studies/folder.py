@@ -2,6 +2,7 @@
 
 import csv
 import io
+import json
 import os
 from collections.abc import Sequence
 from contextlib import suppress
@@ -31,7 +32,10 @@ CHECKPOINT, HISTORY, SUMMARY, PLOT, ANIMATION = (
     "result.png",
     "result.gif",
 )
-_RESULTS = (CHECKPOINT, HISTORY, SUMMARY, PLOT, ANIMATION, frames.COLLECTION, frames.FOLDER)
+PLOT_FORMATS = ("png", "pdf", "svg")
+SUMMARY_FORMAT = 1
+_PLOTS = tuple(f"result.{kind}" for kind in PLOT_FORMATS)
+_RESULTS = (CHECKPOINT, HISTORY, SUMMARY, *_PLOTS, ANIMATION, frames.COLLECTION, frames.FOLDER)
 
 
 def fresh_directory(name: str | PathLike[str], *, comm: MPI.Comm = MPI.COMM_WORLD) -> Path:
@@ -67,6 +71,35 @@ def clear(directory: Path) -> None:
     for path in [*(directory / frames.FOLDER).glob("frame_*vtu"), *(directory / name for name in _RESULTS)]:
         if path.is_file():
             path.unlink()
+
+
+def drop_plots(directory: Path) -> None:
+    """Those of a run that now goes on would show its past as its end."""
+    for name in (*_PLOTS, ANIMATION):
+        (directory / name).unlink(missing_ok=True)
+
+
+def read_results(directory: Path) -> tuple[dict[str, Array], dict[str, Any]]:
+    """The history by column, and the summary."""
+    try:
+        summary = json.loads((directory / SUMMARY).read_text(encoding="utf-8-sig"))
+        text = (directory / HISTORY).read_text(encoding="utf-8-sig")
+        names, *rows = csv.reader(text[: text.rfind("\n") + 1].splitlines())  # a kill can cut the last row
+        history = dict(zip(names, np.array([row for row in rows if row], dtype=float).T, strict=True))
+        if (
+            not isinstance(summary, dict)
+            or not {"status", "inputs"} <= set(summary)
+            or "force" not in history
+        ):
+            raise ValueError(f"its {SUMMARY} or {HISTORY} is another program's")
+    except (OSError, ValueError) as error:
+        raise InputError(f"{directory}: it does not hold the results of a run: {error}") from None
+    if summary.get("format", SUMMARY_FORMAT) > SUMMARY_FORMAT:
+        raise InputError(
+            f"{directory}: its summary has format {summary['format']}, "
+            f"and this release reads up to {SUMMARY_FORMAT}; upgrade"
+        )
+    return history, summary
 
 
 def history_row(step: Step) -> dict[str, float]:

@@ -1,23 +1,28 @@
-"""The picture and the film of a run, drawn from its folder on one process. No display is needed."""
+"""Pictures and films of runs, drawn from their folders on one process. No display is needed."""
 
+import textwrap
 from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
+from matplotlib import colormaps, rc_context
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import Collection, LineCollection
 from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 from matplotlib.tri import Triangulation
 from PIL import Image
 
 from fe_chaindamage._arrays import Array
+from fe_chaindamage.errors import InputError
 from fe_chaindamage.studies import folder
-from fe_chaindamage.studies.files import replacing
+from fe_chaindamage.studies.files import replacing, require_path
 from fe_chaindamage.studies.views import Record, View, read_frame, read_record
 
 _SHADES = {0: "#a9c4de", 0.12: "#fbf0c2", 0.3: "#f7c65a", 0.55: "#ee7a30", 0.8: "#b8222c", 1: "#3d0a1c"}
@@ -25,16 +30,66 @@ _COLOURS = LinearSegmentedColormap.from_list("damage", list(_SHADES.items()))
 _CURVE, _ACCENT, _FAINT, _OUTLINE = "#1f4e79", "#c0262d", "#d5d9de", "#33404d"
 _MARGIN = 0.04  # of a view's larger side
 _MAX_FRAMES = 80  # keeps a film within a few seconds and about a megabyte
+_SCREEN_DPI, _PRINT_DPI = 130, 400
+_LEGEND_WIDTH = 44  # characters
 _FRAME_MS, _LAST_FRAME_MS = 110, 1800
 
 
-def plot_results(directory: str | PathLike[str], *, show_mesh: bool = False) -> Path:
-    """Write result.png: the force curve, and the last damage on the reference and the deformed body."""
-    path = Path(directory) / folder.PLOT
-    figure = results_figure(read_record(path.parent), show_mesh)
-    with replacing(path) as partial:
-        figure.savefig(partial, format="png", dpi=130)
+class Curve(NamedTuple):
+    """One run's line in an overlay."""
+
+    label: str
+    x: Array
+    y: Array
+    jump_energy: Array
+
+
+def plot_results(
+    directory: str | PathLike[str], path: str | PathLike[str] | None = None, *, show_mesh: bool = False
+) -> Path:
+    """Draw the force curve, and the last damage on the reference and the deformed body. For one process.
+
+    `path` ends in .png, .pdf or .svg, and is the folder's result.png by default.
+    """
+    directory = require_path("a folder", directory)
+    path = directory / folder.PLOT if path is None else require_path("a plot", path)
+    save_figure(results_figure(read_record(directory), show_mesh), path)
     return path
+
+
+def save_figure(figure: Figure, path: Path) -> None:
+    """In the format that the suffix names."""
+    kind = path.suffix[1:].lower()
+    if kind not in folder.PLOT_FORMATS:
+        raise InputError(f"{path}: the name of a plot ends in .{', .'.join(folder.PLOT_FORMATS)}")
+    with replacing(path) as partial, rc_context({"pdf.fonttype": 42}):  # journals refuse the default, Type 3
+        path.parent.mkdir(parents=True, exist_ok=True)
+        figure.savefig(partial, format=kind, dpi=_SCREEN_DPI if kind == "png" else _PRINT_DPI)
+
+
+def overlay_figure(curves: Sequence[Curve], x_label: str, y_label: str) -> Figure:
+    """Several runs in one panel, with the legend beside it."""
+    labels = ["\n".join(textwrap.wrap(curve.label, _LEGEND_WIDTH)).replace("$", r"\$") for curve in curves]
+    lines = [line for label in labels for line in label.splitlines()]
+    size = (5.8 + 0.085 * max(14, *map(len, lines)), max(4.4, 0.25 * (len(lines) + 2)))  # inches
+    figure = Figure(figsize=size, layout="constrained")
+    axes, handles = figure.subplots(), []
+    few = colormaps["tab10"]
+    colours = (
+        few(range(few.N)) if len(curves) <= few.N else colormaps["viridis"](np.linspace(0, 0.9, len(curves)))
+    )
+    for curve, colour in zip(curves, colours, strict=False):
+        jumps = np.diff(curve.jump_energy) > 0
+        handles += axes.plot(*_segments(curve.x, curve.y, ~jumps), color=colour, linewidth=1.8)
+        axes.plot(*_segments(curve.x, curve.y, jumps), "--", color=colour, linewidth=1.1)
+    if any(np.ptp(curve.jump_energy) for curve in curves):
+        handles.append(Line2D([], [], linestyle="--", color=_OUTLINE, linewidth=1.1))
+        labels.append("unstable jump")
+    axes.set(xlabel=x_label, ylabel=y_label)
+    axes.grid(color=_FAINT, linewidth=0.5)
+    axes.spines[["top", "right"]].set_visible(False)
+    figure.legend(handles, labels, loc="outside right upper", frameon=False)
+    return figure
 
 
 def results_figure(record: Record, show_mesh: bool = False) -> Figure:
@@ -142,7 +197,10 @@ def _bounds(views: Sequence[View]) -> Array:
 def _draw_view(axes: Axes, view: View) -> Collection:
     x, y = view.corners.reshape(-1, 2).T
     triangles = Triangulation(x, y, np.arange(len(x)).reshape(-1, 3))
-    return axes.tripcolor(triangles, view.damage.ravel(), shading="gouraud", cmap=_COLOURS, vmin=0, vmax=1)
+    # As vectors, shaded triangles take megabytes, and viewers show seams between them.
+    return axes.tripcolor(
+        triangles, view.damage.ravel(), shading="gouraud", cmap=_COLOURS, vmin=0, vmax=1, rasterized=True
+    )
 
 
 def _draw_curve(axes: Axes, record: Record) -> None:

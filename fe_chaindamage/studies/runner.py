@@ -29,7 +29,6 @@ from fe_chaindamage.studies.frames import Frames
 from fe_chaindamage.studies.lock import sole_writer
 from fe_chaindamage.studies.process import deferred_signals
 
-SUMMARY_FORMAT = 1
 _UNFINISHED = "the run has not ended: it is still going, or it was killed"
 _FRAME_DAMAGE = 0.05  # a frame is also written when the damage or the dissipation has grown by this share
 _PRINT_SECONDS = 1.0
@@ -68,6 +67,7 @@ def run(
     checkpoint_seconds: float = 60.0,
     field_interval: float = 0.05,
     plot: bool = True,
+    plot_format: str = "png",
     animate: bool = False,
     show_mesh: bool = False,
     quiet: bool = False,
@@ -78,13 +78,16 @@ def run(
     A run that fails or is interrupted writes all of these for its last converged step, and then raises.
     After an error that is not the package's own, it writes only the summary.
     `field_interval` is the time between frames, and `animate` adds a film of them. `show_mesh` draws the
-    cells in the plot. `inputs` are added to the summary's.
+    cells in the plot, whose `plot_format` is "png", "pdf" or "svg".
+    `inputs` are added to the summary's.
     """
     require_one_mpi_world()
     settings, directory = require_solvable(problem, settings), require_path("the output folder", directory)
     flags = {"resume": resume, "overwrite": overwrite, "plot": plot, "animate": animate, "quiet": quiet}
     for name, flag in (*flags.items(), ("show_mesh", show_mesh)):
         require_flag(name, flag)
+    if plot_format not in folder.PLOT_FORMATS:
+        raise InputError(f"plot_format must be one of {', '.join(folder.PLOT_FORMATS)}, not {plot_format!r}")
     if not isinstance(inputs, Mapping | None):
         raise InputError(f"inputs must be a dict, such as vars(arguments), not a {type(inputs).__name__}")
     require_number("checkpoint_seconds", checkpoint_seconds, 0)
@@ -100,7 +103,7 @@ def run(
                 recorder.abandon(error)
                 raise
         try:
-            on_first_rank(comm, lambda: _draw(directory, plot, animate, show_mesh))
+            on_first_rank(comm, lambda: _draw(directory, plot_format if plot else None, animate, show_mesh))
         except ChainDamageError as error:
             failure = failure or type(error)(f"{error}; the run's other results are in {directory}")
     if failure:
@@ -126,12 +129,14 @@ def _follow(
     return None
 
 
-def _draw(directory: Path, plot: bool, animate: bool, show_mesh: bool) -> None:
-    if plot or animate:
+def _draw(directory: Path, plot_format: str | None, animate: bool, show_mesh: bool) -> None:
+    if plot_format or animate:
         from fe_chaindamage.studies import plots  # Matplotlib is slow to import
 
-        if plot:
-            plots.plot_results(directory, show_mesh=show_mesh)
+        if plot_format:
+            plots.plot_results(
+                directory, (directory / folder.PLOT).with_suffix(f".{plot_format}"), show_mesh=show_mesh
+            )
         if animate:
             plots.animate_results(directory)
 
@@ -216,6 +221,8 @@ class _Recorder:
         self._rows.append(row)
         on_first_rank(self._comm, lambda: folder.append_history(self._directory, list(self._rows[0]), row))
         self._written += 1
+        if self._written == len(self._clocks) + 1:  # the first new step
+            on_first_rank(self._comm, lambda: folder.drop_plots(self._directory))
         self._cautions.check_step()
         if (
             self._clock - self._frames.times[-1] >= field_interval * (1 - 1e-9)
@@ -319,7 +326,7 @@ class _Recorder:
         peak, last = max(rows, key=lambda row: abs(row["force"])), rows[-1]
         versions = {name: sys.modules[name].__version__ for name in _LIBRARIES if name in sys.modules}
         return {
-            "format": SUMMARY_FORMAT,
+            "format": folder.SUMMARY_FORMAT,
             "status": status,
             "message": message,
             "peak_force": abs(peak["force"]),

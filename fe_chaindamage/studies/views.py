@@ -1,7 +1,5 @@
 """A result folder read back, and its frames flattened to what is seen along z."""
 
-import csv
-import json
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -96,13 +94,10 @@ class Frame:
 
 def read_record(directory: Path) -> Record:
     """Everything but the fields themselves."""
+    history, summary = folder.read_results(directory)
     try:
-        names, *rows = csv.reader((directory / folder.HISTORY).read_text(encoding="utf-8").splitlines())
-        table = np.array([row for row in rows if len(row) == len(names)], dtype=float)  # a kill can cut one
-        summary = json.loads((directory / folder.SUMMARY).read_text(encoding="utf-8"))
         entries = ElementTree.parse(directory / frames.COLLECTION).iter("DataSet")
         listed = [(float(entry.attrib["timestep"]), directory / entry.attrib["file"]) for entry in entries]
-        history = dict(zip(names, table.T, strict=True))
     except (OSError, ValueError, ElementTree.ParseError) as error:
         raise InputError(f"{directory}: it does not hold the results of a run: {error}") from None
     if not listed:

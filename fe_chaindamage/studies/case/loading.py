@@ -13,8 +13,10 @@ from fe_chaindamage.fem import Problem, Settings, Variational
 from fe_chaindamage.fem.parallel import on_first_rank
 from fe_chaindamage.fem.solver.driver import require_solvable
 from fe_chaindamage.meshing import Specimen
+from fe_chaindamage.network.material import Material
 from fe_chaindamage.network.toughness import damage_length
 from fe_chaindamage.studies import runner
+from fe_chaindamage.studies.case.changes import plain_changes
 from fe_chaindamage.studies.case.cracks import crack_part
 from fe_chaindamage.studies.case.statement import Statement, read_statement
 from fe_chaindamage.studies.files import require_path
@@ -30,6 +32,7 @@ class Case:
     directory: Path
     _statement: Statement = field(repr=False)
     _run_keywords: Mapping[str, Any] = field(repr=False)
+    _loaded: Problem | None = field(default=None, repr=False)
 
     def run(self, *, resume: bool = False, overwrite: bool = False) -> runner.Result:
         """Solve the problem and write its results, as `studies.run` does. Collective."""
@@ -40,18 +43,36 @@ class Case:
             raise InputError(f"{self._statement.top.file}: {error}") from None
 
 
-def load_case(path: str | PathLike[str], *, comm: MPI.Comm = MPI.COMM_WORLD) -> Case:
-    """Read and check a case file on rank 0, and then make its mesh. Collective; errors reach every rank."""
-    file = require_path("a case", path)
-    return _case(on_first_rank(comm, lambda: read_statement(file)), comm)
+def load_case(
+    path: str | PathLike[str], *, comm: MPI.Comm = MPI.COMM_WORLD, changes: Mapping[str, Any] | None = None
+) -> Case:
+    """Read and check a case file on rank 0, and then make its mesh. Collective; errors reach every rank.
+
+    `changes` replace its keys, as in {"damage.toughness": 0.8}, and the summary records them.
+    """
+    file, edits = require_path("a case", path), plain_changes(changes)
+    return _case(on_first_rank(comm, lambda: read_statement(file, edits)), comm)
 
 
-def with_toughness(case: Case, toughness: float) -> Case:
-    """The case as its file would give it with this toughness, so a built-in specimen is meshed anew."""
-    statement = case._statement
-    keywords = {**statement.problem_keywords, "regularization": Variational(toughness=toughness)}
-    changed = _case(replace(statement, problem_keywords=keywords, length=None), case.problem.mesh.comm)
-    return replace(changed, settings=case.settings)
+def with_toughness(case: Case, toughness: float, material: Material) -> Case:
+    """The case as its file would give it with these, so a built-in specimen is meshed anew.
+
+    A region of the body's own material changes with it.
+    """
+    old = case._statement
+    keywords = {**old.problem_keywords, "regularization": Variational(toughness=toughness)}
+    regions = [(table, name, material if own == old.material else own) for table, name, own in old.regions]
+    statement = replace(old, problem_keywords=keywords, length=None, material=material, regions=regions)
+    return replace(_case(statement, case.problem.mesh.comm), settings=case.settings)
+
+
+def is_as_loaded(case: Case) -> bool:
+    """Whether its problem is still that of its file."""
+    return case.problem is case._loaded
+
+
+def file_of(case: Case) -> Path:
+    return case._statement.top.file
 
 
 def units_of(case: Case) -> dict[str, str]:
@@ -72,12 +93,14 @@ def _case(statement: Statement, comm: MPI.Comm) -> Case:
     problem = _problem(statement, specimen)
     with statement.top.blame("solver"):
         require_solvable(problem, statement.settings)
-    return Case(problem, statement.settings, specimen, statement.directory, statement, statement.run_keywords)
+    return Case(
+        problem, statement.settings, specimen, statement.directory, statement, statement.run_keywords, problem
+    )
 
 
-def with_animation(case: Case) -> Case:
-    """The same case, writing a film whatever its file says."""
-    return replace(case, _run_keywords={**case._run_keywords, "animate": True})
+def with_output(case: Case, **keywords: Any) -> Case:
+    """The same case with these keywords of `run`, whatever its file says."""
+    return replace(case, _run_keywords={**case._run_keywords, **keywords})
 
 
 def _problem(statement: Statement, specimen: Specimen) -> Problem:

@@ -7,6 +7,7 @@ from typing import Any
 from fe_chaindamage.errors import require_number
 from fe_chaindamage.fem import Settings
 from fe_chaindamage.formats.toml_file import Table
+from fe_chaindamage.studies.folder import PLOT_FORMATS
 
 _PETSC_WORD = re.compile(r"[\w.,+-]*")  # PETSc reads what follows a colon as a file or a library
 
@@ -40,9 +41,10 @@ def _petsc_options(table: Table) -> dict[str, object]:
 def read_output(output: Table) -> dict[str, Any]:
     """The keywords of `run` that the table sets."""
     intervals, flags = ("checkpoint_seconds", "field_interval"), ("plot", "animate", "show_mesh")
-    output.allow("directory", *intervals, *flags)
+    output.allow("directory", "plot_format", *intervals, *flags)
     numbers = {key: output.number(key) for key in intervals if key in output}
     with output.blame():
         for key, value in numbers.items():
             require_number(key, value, 0)
-    return numbers | {key: output.flag(key) for key in flags if key in output}
+    formats = {key: output.choice(key, PLOT_FORMATS) for key in ("plot_format",) if key in output}
+    return numbers | formats | {key: output.flag(key) for key in flags if key in output}

@@ -19,6 +19,7 @@ from fe_chaindamage.formats.text_file import decode, read_bytes
 from fe_chaindamage.formats.toml_file import Table, load_toml
 from fe_chaindamage.meshing import Specimen
 from fe_chaindamage.network.material import Material
+from fe_chaindamage.studies.case.changes import changed
 from fe_chaindamage.studies.case.cracks import Segment
 from fe_chaindamage.studies.case.geometry import read_geometry
 from fe_chaindamage.studies.case.options import read_output, read_settings
@@ -61,8 +62,8 @@ class Statement:
     run_keywords: dict[str, Any]
 
 
-def read_statement(path: Path) -> Statement:
-    top = load_toml(path)
+def read_statement(path: Path, changes: dict[str, Any]) -> Statement:
+    top = changed(load_toml(path), changes)
     top.check_format(FORMAT)
     top.allow("format", *_REQUIRED, "region", "crack", "solver", "output")
     for key, remedy in _REQUIRED.items():
@@ -109,7 +110,8 @@ def read_statement(path: Path) -> Statement:
         cracks=[*_named_cracks(damage), *(_segment(t, units) for t in top.tables("crack", optional=True))],
         problem_keywords=keywords,
         settings=read_settings(top.table("solver", optional=True)),
-        run_keywords=read_output(output) | {"inputs": _inputs(top, units, [top, *regions])},
+        run_keywords=read_output(output)
+        | {"inputs": _inputs(top, units, [top, *regions]) | {"set": changes}},
         directory=output.path("directory", f"results/{path.stem}"),
         make_specimen=read_geometry(mesh, units.length),
         length=length,
@@ -207,7 +209,7 @@ def _inputs(top: Table, units: Units, owners: list[Table]) -> dict[str, Any]:
     files = {}
     for owner in owners:
         while "file" in owner.table("material"):
-            owner = load_toml(owner.table("material").path("file"))
+            owner = owner.table("material").referred("file")
             files[str(owner.file)] = decode(read_bytes(owner.file))
     case = {"file": str(top.file), "text": decode(read_bytes(top.file))}
     return {"case": case, "units": units.by_kind(), "material_files": files}
