@@ -21,6 +21,7 @@ _COMMANDS = {
     "mesh": "show the size, bounds and groups of a mesh file",
     "fit": "fit a material or a chain to test data",
     "point": "run and plot a homogeneous test of a material file",
+    "export": "write a material file as a user material for Abaqus",
     "doctor": "report versions and name faults of the installation",
 }
 
