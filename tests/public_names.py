@@ -5,7 +5,16 @@ import importlib
 import inspect
 import json
 
-MODULES = ["", ".calibration", ".fem", ".studies", ".studies.meshing", ".studies.case", ".adapters.felupe"]
+MODULES = [
+    "",
+    ".calibration",
+    ".export",
+    ".fem",
+    ".studies",
+    ".studies.meshing",
+    ".studies.case",
+    ".adapters.felupe",
+]
 
 
 def parameters(thing):

@@ -13,6 +13,7 @@ from fe_chaindamage.network.kernels.average import LEAST_SHARE
 from fe_chaindamage.network.material import Material
 
 _OPEN_AT = 0.8  # as in the solver's volume term, with which a test compares this one
+_NO_DAMAGE = 1e-9  # every chain has some p_c at rest, which must not forbid an onset of 0
 _OF_FAMILIES = (
     *("weight", "segments", "rest_stretch2", "rest_energy", "x_onset", "x_max", "g_max", "beta_max"),
     *("broken_slope", "entanglement", "entanglement_exponent", "opens", "end_direction"),
@@ -59,9 +60,15 @@ def volume_constants(network: Material, bulk_modulus: float, dilation_onset: flo
     own = float(np.einsum("niijj->", intact.tangent) + np.einsum("nii->", intact.stress)) / 9
     if bulk <= own:
         raise InputError(f"bulk_modulus must exceed {own:.4g}, which the chains alone provide")
+    onset, law = require_number("dilation_onset", dilation_onset, 0, 0.99), network.point_law()
+    if (at_rest := float(law.virgin_damage(1)[0] @ law.weights)) > onset + _NO_DAMAGE:
+        raise InputError(
+            f"the damage at rest, {at_rest:.3g}, exceeds the dilation_onset, so the material would lack its "
+            "bulk modulus from the start; raise the onset"
+        )
     return {
         "COMPLIANCE": 1 / (bulk - own),
-        "ONSET": require_number("dilation_onset", dilation_onset, 0, 0.99),
+        "ONSET": onset,
         "OPEN_AT": _OPEN_AT,
-        "RUPTURE_ENERGY": network.point_law().rupture_energy,
+        "RUPTURE_ENERGY": law.rupture_energy,
     }

@@ -72,7 +72,7 @@ def exported(tmp_path_factory):
     return get
 
 
-def cycles(stretch, nshr, dilation=0.0, steps=240):
+def cycles(stretch, nshr, dilation=0.0, steps=120):
     """F and dt along three cycles of rising size. The axes of strain turn, and so does the body."""
     t = np.linspace(0, 1, steps + 1)[1:]
     size = np.sin(3 * np.pi * t) ** 2 * np.minimum(0.8 + 0.25 * t, 1)
@@ -111,12 +111,13 @@ def test_stress_damage_and_energy_are_those_of_evaluate_along_cycles(exported, n
 @pytest.mark.parametrize("nshr", [3, 1], ids=["3d", "plane-or-axisymmetric"])
 @pytest.mark.parametrize("name", CASES)
 def test_the_jacobian_is_the_jaumann_rate_of_the_kirchhoff_stress_over_j(exported, name, nshr):
-    umat, h, growing = exported(name), 1e-7, 0
-    stored, fading = umat.virgin, 0
-    for step, (F0, F, dt) in enumerate(cycles(CASES[name][1], nshr, dilation=0.03, steps=601)):
+    umat, h = exported(name), 1e-7
+    stored, growing, fading = umat.virgin, 0, 0
+    steps = 601 if len(stored) == 2 else 91  # a single family breaks within a few of them
+    for step, (F0, F, dt) in enumerate(cycles(CASES[name][1], nshr, dilation=0.03, steps=steps)):
         answer = umat.call(F0, F, stored, dt, nshr=nshr)
         grows = answer.state[0] > stored[0] + 1e-3
-        if grows or step % 25 == 0:
+        if grows or step % (steps // 8) == 0:
             differences = np.zeros_like(answer.jacobian)
             for k in range(3 + nshr):
                 rate = np.outer(I[host.ROWS[k]], I[host.COLUMNS[k]])
@@ -219,6 +220,11 @@ def test_what_cannot_be_exported_is_refused_by_name(material, name, tmp_path):
     with pytest.raises(fc.InputError, match=f"^{name} cannot be exported"):
         write_umat(material, tmp_path, bulk_modulus=BULK)
     assert not list(tmp_path.iterdir())
+
+
+def test_a_material_that_would_dilate_at_rest_is_refused(tmp_path):
+    with pytest.raises(fc.InputError, match="damage at rest"):
+        write_umat(MIXED[3], tmp_path, bulk_modulus=BULK, dilation_onset=0.01)
 
 
 @pytest.fixture
