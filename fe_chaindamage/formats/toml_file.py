@@ -21,7 +21,7 @@ _LOOSE_NUMBER = re.compile(r"[+-]?(\d+\.\d*|\.\d+)([eE][+-]?\d+)?")  # as bc pri
 
 def suggestion(word: str, known: Collection[str]) -> str:
     """The end of a message about an unknown word: the nearest known one, or all of them."""
-    nearest = difflib.get_close_matches(word.strip().lower(), known, n=1)
+    nearest = difflib.get_close_matches(unicodedata.normalize("NFKC", word).strip().lower(), known, n=1)
     unseen = next((f"it holds the invisible U+{ord(c):04X}; " for c in word if not c.isprintable()), "")
     return unseen + (f'did you mean "{nearest[0]}"?' if nearest else f"choose from {', '.join(known)}")
 
@@ -200,6 +200,8 @@ def _hint(error: str, before: str, rest: str) -> str:
     """The remedy for a syntax error between `before` and `rest` of a line."""
     if "overwrite" in error or "twice" in error or "Duplicate" in error:
         return "give each key and each table once"
+    if rest.startswith(("```", "~~~")):
+        return "remove the lines of a Markdown fence, which are no part of the file"
     if "\\" in before + rest[:1]:
         return "write paths with forward slashes"
     if rest and not (rest[0].isascii() and rest[0].isprintable()):

@@ -224,4 +224,5 @@ def _io_errors(path: Path) -> Iterator[None]:
     try:
         yield
     except MPI.Exception as error:
-        raise InputError(f"{path}: cannot be written: {error.Get_error_string().splitlines()[-1]}") from None
+        cause = error.Get_error_string().splitlines()[-1].split("...: ")[-1]  # MPICH names its routine first
+        raise InputError(f"{path}: cannot be written: {cause}") from None

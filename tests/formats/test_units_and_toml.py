@@ -48,3 +48,13 @@ def test_a_syntax_error_names_its_own_cause(tmp_path, text, remedy):
     (tmp_path / "a.toml").write_text(text, "utf-8")
     with pytest.raises(InputError, match=remedy):
         load_toml(tmp_path / "a.toml")
+
+
+@pytest.mark.parametrize(
+    ("text", "hint"),
+    [('```toml\nkind = "wide"\n```', "Markdown fence"), ('kind = "ｗｉｄｅ"', 'mean "wide"')],
+)
+def test_pasted_text_gets_a_hint_that_names_its_cause(tmp_path, text, hint):
+    (tmp_path / "pasted.toml").write_text(text, encoding="utf-8")
+    with pytest.raises(InputError, match=hint):
+        load_toml(tmp_path / "pasted.toml").choice("kind", ("thin", "wide"))
