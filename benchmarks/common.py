@@ -16,14 +16,16 @@ CHAIN = fc.Chain(10, 0.6e-9, 5, 7e-9, 145)
 _TIMEOUT_SECONDS = 7200
 
 
-def fastest(work: dict[str, Callable[[], Any]], repeats: int) -> dict[str, float]:
+def fastest(
+    work: dict[str, Callable[[], Any]], repeats: int, clock: Callable[[], float] = time.perf_counter
+) -> dict[str, float]:
     """The least seconds that each takes. They take turns, so a slow spell of the machine hits all alike."""
     best = dict.fromkeys(work, float("inf"))
     for _ in range(repeats):
         for name, call in work.items():
-            start = time.perf_counter()
+            start = clock()
             call()
-            best[name] = min(best[name], time.perf_counter() - start)
+            best[name] = min(best[name], clock() - start)
     return best
 
 

@@ -20,6 +20,16 @@ def laws() -> str:
     for name, seconds in in_new_process("speed_laws", "measure").items():
         ours = seconds.pop("ours")
         rows += [[name, f"{ours:.3f}", rival, f"{t:.1f}", f"{t / ours:.0f}×"] for rival, t in seconds.items()]
+    alone, viscous = in_new_process("speed_laws", "branches").values()
+    rows.append(
+        [
+            "`EightChain` with three branches",
+            f"{viscous:.3f}",
+            "`EightChain`",
+            f"{alone:.3f}",
+            f"1/{viscous / alone:.2f}",
+        ]
+    )
     return table(["ours", "µs a point", "beside", "µs a point", "faster by"], rows)
 
 

@@ -2,6 +2,8 @@
 
 import importlib.util
 import os
+import time
+from functools import partial
 
 import felupe
 import numpy as np
@@ -55,6 +57,17 @@ def micro_spheres() -> dict:
         law = felupe_jax.models.hyperelastic.miehe_goektepe_lulei
         rivals["the same, JAX"] = felupe_jax.Hyperelastic(law, **sphere)
     return rivals
+
+
+def branches(points: int = POINTS) -> dict[str, float]:
+    """Microseconds of CPU time a point, for the eight-chain law alone and with three branches."""
+    F, network = deformations(6.4, points), fc.EightChain(CHAIN)
+    viscous = fc.Viscoelastic(network, [fc.Branch(1.0, tau) for tau in (0.1, 1.0, 10.0)])
+    work = {
+        name: partial(law.evaluate, F, law.initial_state(points), dt=0.3)
+        for name, law in {"alone": network, "with branches": viscous}.items()
+    }
+    return {name: 1e6 * t / points for name, t in fastest(work, 40, time.process_time).items()}
 
 
 def measure(points: int = POINTS) -> dict[str, dict[str, float]]:

@@ -53,7 +53,8 @@ def main(arguments: argparse.Namespace) -> int:
     path = np.concatenate([[1.0], *legs])
     seconds = None if rate is None else np.cumsum(np.abs(np.diff(path, prepend=1))) / rate
     curve = homogeneous_test(material, arguments.mode, path, time=seconds)
-    named = {name: getattr(curve, name) for name in _COLUMNS} | ({} if rate is None else {"seconds": seconds})
+    named = {name: getattr(curve, name) for name in _COLUMNS}
+    named |= {} if seconds is None else {"seconds": seconds}
     table = np.column_stack(list(named.values()))
 
     if arguments.json:

@@ -1,18 +1,21 @@
 """Compiled pieces for an energy of the form C : A / 2 + U(J), with a symmetric A that F does not change:
 
 P = F A + U' cof F,     dP/dF = I (x) A + U'' cof F (x) cof F + U' d(cof F)/dF.
+
+They take one point at a time. Beside chains, `network/kernels/gaussian.py` does the same by blocks.
 """
 
 import numpy as np
+from numba import carray
 
 from fe_chaindamage._arrays import Array, Indices
-from fe_chaindamage.network.compiled import inlined
-from fe_chaindamage.network.kernels.rows import VOIGT_OF
+from fe_chaindamage.network.compiled import inlined, kernel, on_stack
+from fe_chaindamage.network.kernels.gaussian import SIGN, THIRD
+from fe_chaindamage.network.kernels.rows import BLOCK, VOIGT_OF
+from fe_chaindamage.network.terms import Points, Sums
 
 _I, _J, _K, _L = np.indices((3, 3, 3, 3)).reshape(4, 9, 9)
-# d(cof F)_iJ / dF_kL is _SIGN times the entry _THIRD of F. A enters as _SAME times its entry _ENTRY.
-_SIGN = ((_K - _I + 1) % 3 - 1.0) * ((_L - _J + 1) % 3 - 1.0)
-_THIRD = 3 * (-(_I + _K) % 3) + -(_J + _L) % 3
+# A enters the tangent as _SAME times its entry _ENTRY.
 _SAME, _ENTRY = 1.0 * (_I == _K), VOIGT_OF[_J, _L]
 
 
@@ -48,7 +51,7 @@ def fill_tangent(F: Array, cof: Array, A: Array, slope: float, curvature: float,
     for a in range(9):
         for b in range(9):
             turning = (
-                _SAME[a, b] * A[np.uint64(_ENTRY[a, b])] + slope * _SIGN[a, b] * F[np.uint64(_THIRD[a, b])]
+                _SAME[a, b] * A[np.uint64(_ENTRY[a, b])] + slope * SIGN[a, b] * F[np.uint64(THIRD[a, b])]
             )
             moduli[9 * a + b] = curvature * cof[a] * cof[b] + turning
 
@@ -63,3 +66,19 @@ def add_tangent(pairs: Indices, columns: Indices, moduli: Array, factor: float, 
         for c in range(len(columns)):
             m = np.uint64(columns[c])
             out[n, c] += factor * moduli[np.uint64(9 * pairs[m, 0] + pairs[m, 1])]
+
+
+@kernel
+def add_gaussian(coefficients: Array, points: Points, sums: Sums) -> None:
+    """Add the stress and the tangent that a `GaussianTerm`'s coefficients give."""
+    components, pairs, columns = points.layout
+    F, cof = carray(on_stack(9, np.float64), 9), carray(on_stack(9, np.float64), 9)
+    A, moduli = carray(on_stack(8, np.float64), 8), carray(on_stack(81, np.float64), 81)
+    for n in range(len(points.F)):
+        gather(points.F, n, components, F, cof)
+        for v in range(8):
+            A[v] = coefficients[n // BLOCK, v, n % BLOCK]
+        add_stress(components, F, cof, A, A[6], points.intact[n], sums.stress, n)
+        if len(sums.tangent):
+            fill_tangent(F, cof, A, 0.0 if points.convex else A[6], A[7], moduli)
+            add_tangent(pairs, columns, moduli, points.intact[n], sums.tangent, n)

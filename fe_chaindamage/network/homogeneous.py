@@ -53,10 +53,11 @@ def homogeneous_test(
         raise InputError("stretches must be a list of positive numbers, with 1 for the undeformed state")
     law, seconds = material.point_law(), _seconds(material, time, len(stretch))
     path, dt, given = _divided(stretch, seconds) if law.variables else (stretch, seconds, slice(None))
-    principal, F = path[:, None] ** np.array(MODES[mode]), np.zeros((len(path), 9))
-    F[:, ::4] = principal
+    F, powers = np.zeros((len(path), 9)), MODES[mode]
+    F[:, 0], F[:, 8] = path, 1 / (np.sqrt(path) if mode == "uniaxial" else path ** -powers[2])
+    F[:, 4] = F[:, 8] if powers[1] == powers[2] else path ** powers[1]
     if material.compressible:
-        _free_the_faces(law, F, 4 * np.flatnonzero(np.array(MODES[mode]) == MODES[mode][2]))
+        _free_the_faces(law, F, 4 * np.flatnonzero(np.array(powers) == powers[2]))
     out = law.follow(F, dt)
     if out is None:
         refuse_deformation(F.reshape(-1, 3, 3))

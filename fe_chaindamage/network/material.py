@@ -101,7 +101,7 @@ class Material:
                 "homogeneous tests use the material's chains and laws, so state the change as a fc.Law",
                 stacklevel=2,
             )
-        return self._law_for(planar=planar, **options)
+        return self._law_for(planar=planar, **options) if planar or options else self._law
 
     def _law_for(self, *, planar: bool = False, **options: Any) -> PointLaw:
         chains = (self.planar_chains if planar else self.chains) if self.breaks else None

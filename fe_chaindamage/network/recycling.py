@@ -34,3 +34,13 @@ class Recycler:
         lease = np.frombuffer(storage.data)
         weakref.finalize(lease, self._idle.append, storage)
         return lease.reshape(shape)
+
+
+_RECYCLERS: dict[str, Recycler] = {}
+
+
+def recycled(use: str, shape: tuple[int, ...]) -> Array:
+    """Like `np.empty`, from the one recycler of this `use`."""
+    if use not in _RECYCLERS:
+        _RECYCLERS[use] = Recycler()
+    return _RECYCLERS[use].empty(shape)

@@ -89,3 +89,17 @@ class Term(ABC):
             point = points._replace(F=points.F[at], dt=points.dt[at], intact=points.intact[at])
             before, after = ({name: values[at] for name, values in h.items()} for h in (old, new))
             self.add(point, before, after, Sums(*(array[at] for array in sums)))
+
+
+class GaussianTerm(Term):
+    """A term whose potential is C : A / 2 + U(J), with an A that F does not change.
+
+    The chains' kernel adds its stress and tangent to their own, which saves a pass over the tangent.
+    """
+
+    @abstractmethod
+    def advance(self, points: Points, old: History, new: History, sums: Sums, along: bool) -> Array:
+        """`add`, or with `along` `add_along`, but for `sums.stress` and `sums.tangent`.
+
+        It returns the coefficients of `kernels/gaussian.py`, and does not read `points.intact`.
+        """

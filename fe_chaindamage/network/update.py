@@ -13,18 +13,18 @@ import numpy as np
 
 from fe_chaindamage._arrays import Array
 from fe_chaindamage.network import kernels
+from fe_chaindamage.network.compiled import kernel
 from fe_chaindamage.network.dissipation import Dissipation
 from fe_chaindamage.network.families import TabulatedFamilies, layout
-from fe_chaindamage.network.recycling import Recycler
+from fe_chaindamage.network.recycling import recycled
 from fe_chaindamage.network.strain import Strain
-from fe_chaindamage.network.terms import History, Points, Sums, Term, initial_history
+from fe_chaindamage.network.terms import GaussianTerm, History, Points, Sums, Term, initial_history
 
 PLANAR = (0, 1, 3, 4, 8)  # the entries of F that a plane or axisymmetric problem has
-SKIPPED = np.empty((0, 0))
+SKIPPED, _NOTHING = np.empty((0, 0)), np.empty(0)
 _LAYOUTS = {
     (p, half): layout(PLANAR if p else range(9), half) for p in (False, True) for half in (False, True)
 }
-_RECYCLERS: dict[str, Recycler] = {}
 
 
 class Chains:
@@ -81,8 +81,11 @@ class PointLaw:
         self.components = PLANAR if planar else tuple(range(9))
         self.residual_stiffness, self._least_volume = float(residual_stiffness), float(least_volume)
         self._plane_stress, self.breaks = plane_stress, chains is not None
+        self._constants = self.modulus, self.residual_stiffness, self._least_volume
         self.weights = chains.weights if chains else np.zeros(0)
         self.variables = tuple(variable for term in terms for variable in term.variables)
+        self._fused = next((term for term in terms if chains and isinstance(term, GaussianTerm)), None)
+        self._separate = [term for term in terms if term is not self._fused]
 
     @property
     def chains(self) -> Chains:
@@ -97,24 +100,29 @@ class PointLaw:
 
     def virgin_damage(self, rows: int) -> Array:
         """(rows, families) p_c at rest."""
-        return np.tile(self.chains.tabulated.rest.probability if self.breaks else np.zeros(0), (rows, 1))
+        return (
+            (self.chains.tabulated.rest.probability if self.breaks else np.zeros(0))
+            .reshape(1, -1)
+            .repeat(rows, 0)
+        )
 
     def result(self, n: int, *, grow: bool = False, driving: bool = False, tangent: bool = True) -> Result:
         """Room for an update of n points. With `driving`, also for what drives their damage."""
         families, size, energy = len(self.weights), len(self.components), np.empty(n)
-        stress = _recycled("stress", (n, size))
-        moduli = _recycled("tangent", (n if tangent else 0, len(self.layout.columns)))
-        sums = np.zeros((3, n if self.terms else 0))
+        stress = recycled("stress", (n, size))
+        moduli = recycled("tangent", (n if tangent else 0, len(self.layout.columns)))
+        sums = (np.zeros(n), np.zeros(n), np.zeros(n)) if self.terms else (_NOTHING, _NOTHING, _NOTHING)
         return Result(
             stress,
             moduli,
             energy,
             np.empty(n) if self.terms else energy,
             np.empty(n),
-            _recycled("damage", (n, families)) if grow else SKIPPED,
-            *(np.zeros((n, families)) if driving else SKIPPED for _ in range(2)),
-            history={v.name: _recycled(f"history {v.name}", (n, *v.shape)) for v in self.variables},
-            terms=Sums(stress, moduli, SKIPPED, *sums),
+            recycled("damage", (n, families)) if grow else SKIPPED,
+            np.zeros((n, families)) if driving else SKIPPED,
+            np.zeros((n, families)) if driving else SKIPPED,
+            {v.name: recycled(f"history {v.name}", (n, *v.shape)) for v in self.variables},
+            Sums(stress, moduli, SKIPPED, *sums),
         )
 
     def update(
@@ -133,35 +141,31 @@ class PointLaw:
 
         With `grow` the damage rises to p_c, and else it is held. A `convex` tangent has no negative part.
         """
-        if not self._add_chains(F, damage, out, grow, tangent, convex):
-            return False
+        options = kernels.Options(grow, *self._constants, convex)
         if not self.terms:
-            return True
-        points = self._points(F, np.full(len(F), float(dt)), out, convex)
+            return self._add_chains(F, damage, out, tangent, options)
+        points = Points(
+            self.layout, F, np.full(len(F), float(dt)), np.empty(len(F)), convex, self._plane_stress
+        )
         sums = out.terms._replace(stress=out.stress, tangent=out.tangent if tangent else SKIPPED)
-        for term in self.terms:
-            term.add(points, history, out.history, sums)
-        if grow and tangent and self.breaks and not self.packed:
+        if not self._add_all(points, damage, history, out, sums, options):
+            return False
+        if self._separate and grow and tangent and self.breaks and not self.packed:
             self._add_fading(points, damage, history, out)
-        return self._finish(points, out)
+        return True
 
     def follow(self, F: Array, dt: Array) -> Result | None:
         """The updates of one virgin point that passes through the rows of F, each `dt` after the last."""
         out, n = self.result(len(F), grow=True, tangent=False), len(F)
-        if not self._add_chains(F, self.virgin_damage(n), out, True, False, False):
-            return None
-        reached = np.maximum.accumulate(out.damage, axis=0)
-        if (reached > out.damage).any():
-            self._add_chains(F, reached, out, False, False, False)
+        damage, options = self.virgin_damage(n), kernels.Options(True, *self._constants, along=True)
         if not self.terms:
-            return out
-        path, points = initial_history(self.variables, n + 1), self._points(F, dt, out, False)
-        out.history = {name: values[1:] for name, values in path.items()}
-        for term in self.terms:
-            term.add_along(
-                points, {name: values[:-1] for name, values in path.items()}, out.history, out.terms
-            )
-        return out if self._finish(points, out) else None
+            return out if self._add_chains(F, damage, out, False, options) else None
+        path = {v.name: np.empty((n + 1, *v.shape)) for v in self.variables}
+        for variable in self.variables:
+            path[variable.name][0] = variable.initial
+        old, out.history = ({name: rows[at] for name, rows in path.items()} for at in np.s_[:-1, 1:])
+        points = Points(self.layout, F, dt, np.empty(n), False, self._plane_stress)
+        return out if self._add_all(points, damage, old, out, out.terms, options) else None
 
     def whole(self, entries: Array) -> Array:
         """(points, 3, 3) from rows of `components`."""
@@ -170,7 +174,7 @@ class PointLaw:
         return tensors.reshape(-1, 3, 3)
 
     def _add_chains(
-        self, F: Array, damage: Array, out: Result, grow: bool, tangent: bool, convex: bool
+        self, F: Array, damage: Array, out: Result, tangent: bool, options: kernels.Options
     ) -> bool:
         if self.planar and len(F) and not F[:, -1].min() > 0:  # det F hides a mirrored plane-stress cell
             return False
@@ -181,19 +185,25 @@ class PointLaw:
             a, b, c = np.moveaxis(self.whole(F), 1, 0)
             return bool((np.einsum("ni,ni->n", a, np.cross(b, c)) > self._least_volume).all())
         arrays = (out.energy, out.total_damage, out.damage, out.stretch2, out.chain_energy)
-        options = kernels.Options(grow, self.modulus, self.residual_stiffness, self._least_volume, convex)
         table, output = self.chains.tabulated.law, kernels.Output(out.stress, moduli, *arrays)
         return kernels.evaluate_network(table, self.layout, F, damage, options, output) < 0
 
-    def _points(self, F: Array, dt: Array, out: Result, convex: bool) -> Points:
-        for array in out.terms[2:]:
+    def _add_all(
+        self, points: Points, damage: Array, old: History, out: Result, sums: Sums, options: kernels.Options
+    ) -> bool:
+        """The chains and the terms. It fills `points.intact`."""
+        for array in sums[2:]:
             array[:] = 0
-        return Points(self.layout, F, dt, 1 - out.total_damage, convex, self._plane_stress)
-
-    def _finish(self, points: Points, out: Result) -> bool:
-        np.add(out.energy, points.intact * out.terms.potential, out=out.potential)
-        out.energy += points.intact * out.terms.energy
-        return bool(np.isfinite(out.potential).all())
+        if self._fused:
+            options = options._replace(
+                gaussian=self._fused.advance(points, old, out.history, sums, options.along)
+            )
+        if not self._add_chains(points.F, damage, out, len(sums.tangent) > 0, options):
+            return False
+        np.subtract(1, out.total_damage, out=points.intact)
+        for term in self._separate:
+            (term.add_along if options.along else term.add)(points, old, out.history, sums)
+        return _add_energies(points.intact, out.terms.energy, out.terms.potential, out.energy, out.potential)
 
     def _add_fading(self, points: Points, damage: Array, history: History, out: Result) -> None:
         """Growing damage takes stress from the terms. That part of the tangent is not symmetric."""
@@ -205,12 +215,23 @@ class PointLaw:
         sums = Sums(np.zeros((n, len(self.components))), SKIPPED, SKIPPED, *np.zeros((3, n)))
         old = {name: values[rows] for name, values in history.items()}
         unharmed = points._replace(F=points.F[rows], dt=points.dt[rows], intact=np.ones(n))
-        for term in self.terms:
+        for term in self._separate:
             term.add(unharmed, old, initial_history(self.variables, n), sums)
         strain = Strain(self.chains.tabulated, F)
         by_C = strain.total_gradient(strain.driving.probability, grown[rows] * self.weights)
         by_F = (2 * F @ by_C.reshape(n, 3, 3)).reshape(n, 9)[:, self.components]
         out.tangent[rows] -= (sums.stress[:, :, None] * by_F[:, None]).reshape(n, -1)
+
+
+@kernel
+def _add_energies(intact: Array, stored: Array, driving: Array, energy: Array, potential: Array) -> bool:
+    """Add the terms' energies to that of the chains. Returns whether every potential is finite."""
+    finite = True
+    for n in range(len(intact)):
+        potential[n] = energy[n] + intact[n] * driving[n]
+        energy[n] += intact[n] * stored[n]
+        finite &= abs(potential[n]) < np.inf
+    return finite
 
 
 def step_loss(
@@ -220,9 +241,3 @@ def step_loss(
     return (1 - (old_damage + new_damage) / 2) * loss + (new_damage - old_damage) * (
         old_energy + new_energy
     ) / 2
-
-
-def _recycled(use: str, shape: tuple[int, ...]) -> Array:
-    if use not in _RECYCLERS:
-        _RECYCLERS[use] = Recycler()
-    return _RECYCLERS[use].empty(shape)

@@ -7,6 +7,7 @@ import numpy as np
 from fe_chaindamage._arrays import Array, Indices
 
 VOIGT = ((0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (1, 2))
+NO_GAUSSIAN = np.empty((0, 0, 0))
 
 FAMILY = np.dtype(
     [
@@ -60,6 +61,8 @@ class Options(NamedTuple):
     residual: float = 0.0  # a broken chain acts as a Gaussian one of this relative stiffness
     least_volume: float = 0.0  # det F must exceed it
     convex: bool = False  # leave the entanglement's indefinite part out of the tangent
+    along: bool = False  # the rows are the instants of one point, so a damage that grew is kept
+    gaussian: Array = NO_GAUSSIAN  # (blocks, COEFFICIENTS, BLOCK) of a term to add; see `gaussian.py`
 
 
 class Output(NamedTuple):

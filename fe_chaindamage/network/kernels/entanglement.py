@@ -13,6 +13,7 @@ from fe_chaindamage._arrays import Array, Indices
 from fe_chaindamage.network.compiled import subroutine
 from fe_chaindamage.network.kernels import rows as row
 from fe_chaindamage.network.kernels.chains import invert_energy, scission
+from fe_chaindamage.network.kernels.gaussian import fill_cofactor
 from fe_chaindamage.network.kernels.powers import exponential, logarithm
 from fe_chaindamage.network.kernels.rows import BLOCK, PAIR_OF, add_product, add_scaled, at, clear
 
@@ -22,13 +23,10 @@ LEAST_INVARIANT = 1e-200  # only a cell crushed to a line has a smaller I2
 @subroutine
 def begin_entanglement(work: Array, q: float) -> None:
     """Fill H, KAPPA, INVERSE_I2 and N."""
-    clear(work, row.V, row.COUNT)
+    clear(work, row.V, row.COFACTOR)
+    fill_cofactor(work, row.COFACTOR)
     for c in range(9):  # I2 is the squared norm of the cofactor, which cancels less than any formula in C
-        i, k, J, L = 3 * ((c // 3 + 1) % 3), 3 * ((c // 3 + 2) % 3), (c + 1) % 3, (c + 2) % 3
-        iJ, kL, iL, kJ = row.F + i + J, row.F + k + L, row.F + i + L, row.F + k + J
-        for b in range(BLOCK):
-            minor = work[at(iJ, b)] * work[at(kL, b)] - work[at(iL, b)] * work[at(kJ, b)]
-            work[at(row.H, b)] += minor * minor
+        add_product(work, row.H, 1.0, row.COFACTOR + c, row.COFACTOR + c)
     for b in range(BLOCK):
         I2 = max(work[at(row.H, b)], LEAST_INVARIANT)
         log, inverse = logarithm(I2 / 3), 1 / I2

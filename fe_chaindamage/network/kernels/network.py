@@ -5,7 +5,8 @@ With s = M : C and psi(s) a family's energy,
     S = 2 sum w (1 - d) psi' M,     D = 4 sum w [(1 - d) psi'' - d' psi'] M (x) M,
     P = F S,                        A_iJkL = delta_ik S_JL + F_iI D_IJKL F_kK.
 
-`average.py` has the families whose s is not linear in C, and `entanglement.py` the term in I2.
+`average.py` has the families whose s is not linear in C, `entanglement.py` the term in I2, and
+`gaussian.py` a term that is not of chains.
 """
 
 import math
@@ -31,9 +32,27 @@ from fe_chaindamage.network.kernels.entanglement import (
     drive,
     end_entanglement,
 )
-from fe_chaindamage.network.kernels.rows import BLOCK, PAIR_OF, SIZE, VOIGT_OF, add_scaled, at, clear, dot3
+from fe_chaindamage.network.kernels.gaussian import (
+    COEFFICIENTS,
+    add_growth,
+    add_to_second_piola,
+    add_volume_moduli,
+    subtract_fading,
+)
+from fe_chaindamage.network.kernels.rows import (
+    BLOCK,
+    PAIR_OF,
+    SIZE,
+    VOIGT_OF,
+    add_product,
+    add_scaled,
+    at,
+    clear,
+    dot3,
+)
 
 _LINE = 8  # numbers in a cache line
+_SHARE = -(-COEFFICIENTS * BLOCK // (6 * _LINE))  # a sixth of the lines of a block's coefficients
 
 
 @inlined
@@ -85,7 +104,9 @@ def _fetch(array: Array, index: int, lines: int) -> int:
 
 
 @inlined
-def _push_forward(work: Array, components: Indices, pairs: Indices, tangent: Array, start: int) -> None:
+def _push_forward(
+    work: Array, components: Indices, pairs: Indices, tangent: Array, start: int, gaussian: bool, convex: bool
+) -> None:
     """The block's rows of `tangent` are fetched meanwhile, a few cache lines after each product."""
     ahead, products = start * tangent.shape[1], 6 * len(components) + len(pairs)
     lines = -(-BLOCK * tangent.shape[1] // (_LINE * products))
@@ -106,6 +127,8 @@ def _push_forward(work: Array, components: Indices, pairs: Indices, tangent: Arr
         ahead = _fetch(tangent, ahead, lines)
         if c // 3 == k:
             add_scaled(work, row.A + m, 1.0, row.S + VOIGT_OF[c % 3, L])
+        if gaussian:
+            add_volume_moduli(work, row.A + m, c, pairs[m, 1], convex)
 
 
 @kernel
@@ -114,13 +137,14 @@ def evaluate_network(law: Law, layout: Layout, F: Array, old: Array, options: Op
 
     `old` is the damage of each (point, family).
     """
-    grow, modulus, residual, least_volume, convex = options
+    grow, modulus, residual, least_volume, convex, along, coefficients = options
     octaves, energy, log_hazard = law.octaves, law.energy, law.log_hazard
     M, MM, directions = law.structure, law.structure_squared, law.directions
     components, pairs, columns = layout
     stress, tangent, network_energy, total_damage, damage, stretch2, chain_energy = out
     work = carray(on_stack(SIZE, np.float64), SIZE)
     rows, at_risk = carray(on_stack(BLOCK, np.uint64), BLOCK), carray(on_stack(BLOCK, np.int64), BLOCK)
+    fading = grow and len(coefficients) > 0 and len(tangent) > 0 and len(columns) > len(pairs)
     clear(work, 0, row.COUNT)
     for start in range(0, len(F), BLOCK):
         count = min(BLOCK, len(F) - start)
@@ -133,6 +157,8 @@ def evaluate_network(law: Law, layout: Layout, F: Array, old: Array, options: Op
         for v in range(6):
             I, J = VOIGT[v]
             dot3(work, row.C + v, row.F + I, 3, row.F + J, row.F + J + 3, row.F + J + 6)
+            if len(coefficients):
+                _fetch(coefficients, start * COEFFICIENTS + v * _SHARE * _LINE, _SHARE)
         clear(work, row.S, row.T)
         for b in range(BLOCK):
             work[at(row.ENERGY, b)] = work[at(row.TOTAL, b)] = 0.0
@@ -196,6 +222,13 @@ def evaluate_network(law: Law, layout: Layout, F: Array, old: Array, options: Op
                     if probability > work[at(row.DAMAGE, b)]:
                         work[at(row.DAMAGE, b)], work[at(row.RATE, b)] = probability, rate
                         damage[start + b, f] = probability
+            if along:
+                reached = damage[start - 1, f] if start else 0.0
+                for b in range(count):
+                    reached = max(reached, work[at(row.DAMAGE, b)])
+                    work[at(row.DAMAGE, b)] = damage[np.uint64(start + b), f] = reached
+            if fading:
+                add_growth(work, M, f, family)
             if len(stretch2):
                 driving = row.DRIVING_X if entangled else row.X
                 for b in range(count):
@@ -226,15 +259,21 @@ def evaluate_network(law: Law, layout: Layout, F: Array, old: Array, options: Op
             if family.closes and entangled:
                 end_entanglement(work, family.entanglement_exponent, len(tangent) > 0, convex)
 
+        if len(coefficients):
+            add_to_second_piola(work, coefficients, start // BLOCK)
         for c in components:
             S0, S1, S2 = VOIGT_OF[0, c % 3], VOIGT_OF[1, c % 3], VOIGT_OF[2, c % 3]
             dot3(work, row.P + c, row.F + 3 * (c // 3), 1, row.S + S0, row.S + S1, row.S + S2)
+            if len(coefficients):
+                add_product(work, row.P + c, 1.0, row.BY_VOLUME, row.COFACTOR + c)
         for b in range(count):
             point = np.uint64(start + b)
             network_energy[point] = work[at(row.ENERGY, b)]
             total_damage[point] = min(work[at(row.TOTAL, b)], 1.0)
         _write_rows(work, row.P, components, stress, start, count)
         if len(tangent):
-            _push_forward(work, components, pairs, tangent, start)
+            _push_forward(work, components, pairs, tangent, start, len(coefficients) > 0, convex)
             _write_rows(work, row.A, columns, tangent, start, count)
+        if fading:
+            subtract_fading(work, coefficients, components, tangent, start, count)
     return -1

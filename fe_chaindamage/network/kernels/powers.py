@@ -25,8 +25,9 @@ def logarithm(x: float) -> float:
     whole = np.int64(k + _ROUNDER_BITS).view(np.float64) - _ROUNDER
     s = (m - 1) / (m + 1)
     z, c = s * s, _ARTANH
-    series = (((c[0] * z + c[1]) * z + c[2]) * z + c[3]) * z + c[4]
-    series = ((((series * z + c[5]) * z + c[6]) * z + c[7]) * z + c[8]) * z + c[9]
+    y = z * z  # two short chains of products run side by side
+    odd = (((c[0] * y + c[2]) * y + c[4]) * y + c[6]) * y + c[8]
+    series = z * odd + (((c[1] * y + c[3]) * y + c[5]) * y + c[7]) * y + c[9]
     return whole * _LN2_HIGH + (2 * s * series + whole * _LN2_LOW)
 
 
