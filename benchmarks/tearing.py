@@ -11,9 +11,11 @@ from typing import Any
 
 import numpy as np
 from common import CHAIN
+from scipy.spatial import KDTree
 
 import fe_chaindamage as fc
 from fe_chaindamage import fem, studies
+from fe_chaindamage.fem.model.bulk.broken import BROKEN, severance
 from fe_chaindamage.fem.model.toughness import compensation
 
 MATERIALS: dict[str, fc.Material] = {
@@ -94,22 +96,18 @@ def tear(
 
 def _ahead_of_the_cut(solver: fem.Solver, notch: float) -> float:
     """The energy of the cut's initial profile that lies in the ligament. A run does not count it."""
-    (field,) = solver.system.fields
-    law, x, d = field.region.law, field.vertices.space.tabulate_dof_coordinates(), field.values
-    density = law.dissipation.energy(d) + field.relaxation.thresholds.kappa / 2 * d * (field.relaxation.L @ d)
-    return float(law.modulus * (field.volumes * (x[:, 0] > notch)) @ density @ law.tabulated.families.weights)
+    (field,) = solver.system.damage.variational
+    return float(
+        field.vertex_energies(field.values) @ (field.vertices.space.tabulate_dof_coordinates()[:, 0] > notch)
+    )
 
 
 def _near_the_crack(solver: fem.Solver, reach: float) -> float:
     """The dissipation without that of the vertices beyond `reach` of a broken one."""
-    from scipy.spatial import KDTree
-
-    from fe_chaindamage.fem.model.bulk.law import severance
-
-    (field,) = solver.system.fields
-    law, x = field.region.law, field.vertices.space.tabulate_dof_coordinates()
-    far = KDTree(x[severance(law, field.values) > 0.9]).query(x)[0] > reach
-    density = law.modulus * law.dissipation.energy(field.values) @ law.tabulated.families.weights
+    (field,) = solver.system.damage.variational
+    law, x = field.parts[0].region.law, field.vertices.space.tabulate_dof_coordinates()
+    far = KDTree(x[severance(law, field.values) > BROKEN]).query(x)[0] > reach
+    density = law.modulus * law.chains.dissipation.energy(field.values) @ law.weights
     return solver.step.dissipated_energy - float(field.volumes[far] @ density[far])
 
 

@@ -4,10 +4,11 @@ import ast
 from pathlib import Path
 
 PACKAGE = Path(__file__).parents[1] / "fe_chaindamage"
+NAMED_TUPLE_METHODS = ("_replace", "_make")  # public, despite their names
 
 
 def is_private(name):
-    return name.startswith("_") and not name.endswith("__")
+    return name.startswith("_") and not name.endswith("__") and name not in NAMED_TUPLE_METHODS
 
 
 def foreign_private_names(source):

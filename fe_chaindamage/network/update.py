@@ -237,7 +237,9 @@ def _add_energies(intact: Array, stored: Array, driving: Array, energy: Array, p
 def step_loss(
     old_damage: Array, new_damage: Array, old_energy: Array, new_energy: Array, loss: Array
 ) -> Array:
-    """What the terms have lost in a step, by the trapezoidal rule: by flow, and with chains that broke."""
-    return (1 - (old_damage + new_damage) / 2) * loss + (new_damage - old_damage) * (
-        old_energy + new_energy
-    ) / 2
+    """What the terms have lost in a step: by flow, and with chains that broke.
+
+    The means are geometric, since a point opens without bound as it breaks, and its terms' energy with it.
+    """
+    intact, energy = np.sqrt((1 - old_damage) * (1 - new_damage)), np.sqrt(np.abs(old_energy * new_energy))
+    return intact * loss + (new_damage - old_damage) * energy

@@ -26,6 +26,7 @@ from fe_chaindamage.fem.parallel import on_first_rank, shared_errors
 from fe_chaindamage.fem.solver import restart
 from fe_chaindamage.fem.solver.refinement.cells import build_problem, problem_rows, row_width
 from fe_chaindamage.fem.solver.system import System
+from fe_chaindamage.studies import migration
 from fe_chaindamage.studies.description import (
     cell_keys,
     describe_varying_loads,
@@ -34,7 +35,7 @@ from fe_chaindamage.studies.description import (
 )
 from fe_chaindamage.studies.files import discard_partial, partial_path, sync, to_json, writing
 
-FORMAT = 2
+FORMAT = 3
 _MAGIC = b"CHAINDMG"
 _PREFIX = struct.Struct("<8sIQI")  # magic, format, length of the header, its CRC-32
 _CHUNK_BYTES = 2**26
@@ -125,36 +126,49 @@ def read_header(path: Path, given: Problem, problem: dict[str, Any]) -> dict[str
 def restore(path: Path, header: dict[str, Any], solver: Solver) -> None:
     """Put the solver into the stored state."""
     system, progress = solver.system, restart.import_progress(header["progress"], int(solver.settings.steps))
-    initial_crack = system.ledger.crack_area()
-    # Format 1 has no bend of the unknowns, which ends a row.
-    missing = system.body.cell_dofs.shape[1] if header["format"] == 1 else 0
-    width = (
-        restart.table_shape(system)[1] - missing + (row_width(system.problem) if system.problem.refine else 0)
-    )
+    initial_crack = system.damage.crack_area()
+    # Format 2 ends a row with the bend of the unknowns, and format 1 before it.
+    bend = next(block.columns for block in restart.blocks(system) if block.name == "unknown_bend")
+    stored = {1: bend.start, 2: bend.stop}.get(header["format"], restart.table_width(system))
+    width = stored + (row_width(system.problem) if system.problem.refine else 0)
     if header["width"] != width:
         raise InputError(f"{path}: the checkpoint was written for other elements or chain families")
     if system.problem.refine:
         problem, table = build_problem(system.problem, _share_of_rows(path, header, system.body.comm))
         system = System(problem, solver.settings)
     else:
-        table = np.pad(_rows_of_cells(path, header, system.problem.mesh), [(0, 0), (0, missing)])
+        table = _rows_of_cells(path, header, system.problem.mesh)
+    table = np.pad(table, [(0, 0), (0, restart.table_width(system) - stored)])
     solver.continue_from(restart.from_rows(system, progress, table), system)
-    _require_equilibrium(path, solver)
+    old = header["format"] < FORMAT
+    if not _is_equilibrium(solver):
+        if not old or not migration.model_has_changed(solver):
+            raise InputError(
+                f"{path}: the stored state is no equilibrium of this problem, so a group or a load has "
+                "changed; restore it, or start a new run"
+            )
+        migration.rebalance(solver, header["record"])
+    if old:
+        migration.restate_headline(solver, header["record"])
     if header["format"] == 1:
-        step = replace(progress.step, crack_area=system.ledger.crack_area() - initial_crack)
+        progress = solver.state.progress
+        step = replace(progress.step, crack_area=system.damage.crack_area() - initial_crack)
         solver.continue_from(replace(solver.state, progress=replace(progress, step=step)))
 
 
-def _require_equilibrium(path: Path, solver: Solver) -> None:
+def _is_equilibrium(solver: Solver) -> bool:
     """This finds a change that the description does not show, such as of a group in format 1."""
     equilibrium, progress = solver.system.equilibrium, solver.state.progress
-    error, force = equilibrium.assess(), equilibrium.boundary.main.read(equilibrium.residual)[1]
+    error, old, new = (
+        equilibrium.assess(),
+        progress.step,
+        solver.system.ledger.measure(progress.step, stable=False),
+    )
     scale = max(progress.peak_force, progress.largest_force_norm, equilibrium.least_force)
-    if error > _BALANCED or abs(force - progress.step.force) > _BALANCED * scale:
-        raise InputError(
-            f"{path}: the stored state is no equilibrium of this problem, so a group or a load has changed; "
-            "restore it, or start a new run"
-        )
+    # The headline of format 2 may have been another component or boundary than it is now.
+    forces = [channel.read(equilibrium.residual)[1] for channel in solver.system.boundary.channels]
+    same = min(abs(force - old.force) for force in (new.force, *forces)) <= _BALANCED * scale
+    return bool(error <= _BALANCED and same)
 
 
 def _rows_of_cells(path: Path, header: dict[str, Any], mesh: dolfinx.mesh.Mesh) -> Array:

@@ -20,6 +20,8 @@ from fe_chaindamage.fem import Part, Problem
 from fe_chaindamage.fem.model.geometry.entities import membership, owned_cells
 from fe_chaindamage.fem.model.geometry.sizes import cell_corners
 from fe_chaindamage.fem.model.statement.loads import histories, value_at, varying_parts
+from fe_chaindamage.fem.model.statement.problem import seconds_at
+from fe_chaindamage.fem.model.statement.tools import tool_histories
 from fe_chaindamage.fem.model.surface.profiles import NodalProfile
 from fe_chaindamage.fem.solver.refinement.cells import parts_of
 from fe_chaindamage.network.material import Material
@@ -29,9 +31,12 @@ _SAME_LOAD = 1e-9  # relative, for sums over a boundary
 _LOAD_SAMPLES = 9  # times at which a varying load is recorded
 _DEEPEST = 12  # levels of objects within objects; a mixed network of distributions has six
 _ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+")  # in the text of an object that has none of its own
-_FREE = ("max_cells",)  # a resumed run may change these
+_FREE = ("max_cells", "leg_seconds")  # a resumed run may change these; the past seconds are among the loads
 # What a description means if it lacks one of these keys.
-_IMPLIED = {"force_concentration": 1, "entanglement": 0, "toughness": None, "cut": None, "refine": False}
+_IMPLIED: dict[str, Any] = {
+    **{"force_concentration": 1, "entanglement": 0, "toughness": None, "cut": None, "refine": False},
+    **{"bonds": [], "cavitation": False, "contacts": [], "leg_seconds": None},
+}
 
 
 def describe(value: Any, within: tuple[int, ...] = ()) -> Any:
@@ -107,7 +112,7 @@ def _law(material: Material) -> dict[str, Any]:
             sums[name] = sums.get(name, 0.0) + item * (2 + math.sin(next(places)))
 
     with suppress(NotImplementedError):
-        for name, member in _members(material.families).items():
+        for name, member in _members(material.families).items() if material.breaks else ():
             places = count(1)
             add(name, describe(member))
     return {"modulus": describe(material.modulus), "family_sums": sums}
@@ -122,6 +127,15 @@ def describe_problem(problem: Problem) -> dict[str, Any]:
         for load in problem.loads
         for axis, history in histories(load).items()
     ]
+    for tool, entry in zip(problem.contacts, described["contacts"], strict=True):
+        for axis, history in tool_histories(tool, 3).items():  # its motion may be extended, as a load may
+            del entry[axis]
+            described["loads"].append(
+                {"type": "Contact", "on": tool.name, "axis": axis, "history": history.tolist()}
+            )
+    if problem.leg_seconds is not None:
+        seconds = [seconds_at(problem, time) for time in range(problem.duration + 1)]
+        described["loads"].append({"type": "Clock", "on": "", "axis": "seconds", "history": seconds})
     topology = problem.mesh.topology
     cells = topology.index_map(topology.dim).size_global
     described["mesh"] = {

@@ -7,7 +7,7 @@ import os
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import asdict
-from itertools import count
+from itertools import compress, count
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -20,7 +20,8 @@ from numpy.typing import ArrayLike
 from fe_chaindamage._arrays import Array
 from fe_chaindamage.environment import require_one_mpi_world
 from fe_chaindamage.errors import InputError
-from fe_chaindamage.fem import Step
+from fe_chaindamage.fem import Problem, Step
+from fe_chaindamage.fem.model.statement.problem import stated_regions
 from fe_chaindamage.fem.parallel import on_first_rank
 from fe_chaindamage.studies import frames
 from fe_chaindamage.studies.files import partial_path, require_path, to_json, write_atomically, writing
@@ -102,11 +103,17 @@ def read_results(directory: Path) -> tuple[dict[str, Array], dict[str, Any]]:
     return history, summary
 
 
-def history_row(step: Step) -> dict[str, float]:
-    """The step under the column names of history.csv."""
+def history_row(step: Step, problem: Problem) -> dict[str, float]:
+    """The step under the column names of history.csv. Those that the problem has no use for are left out."""
     row = asdict(step)
     reactions, area = row.pop("reactions"), row.pop("crack_area")
-    row |= {f"reaction_{name}": force for name, force in reactions.items()} | {"crack_area": area}
+    further = {name: row.pop(name) for name in ("seconds", "viscous_energy", "friction_energy")}
+    flows = any(term.variables for region in stated_regions(problem) for term in region.material.terms)
+    further = dict(
+        compress(further.items(), (problem.leg_seconds is not None, flows, bool(problem.contacts)))
+    )
+    further |= {f"work_{name}": work for name, work in row.pop("tool_work").items()}
+    row |= {f"reaction_{name}": force for name, force in reactions.items()} | {"crack_area": area} | further
     return {name: float(value) for name, value in row.items()}
 
 

@@ -18,7 +18,8 @@ from fe_chaindamage._arrays import Array
 from fe_chaindamage.environment import let_first_rank_report, require_one_mpi_world
 from fe_chaindamage.errors import ChainDamageError, InputError, one_line, require_number
 from fe_chaindamage.fem import Problem, Settings, Solver, Step
-from fe_chaindamage.fem.model.statement.problem import require_flag
+from fe_chaindamage.fem.model.statement.problem import length_in, stated_regions
+from fe_chaindamage.fem.model.statement.settings import require_flag
 from fe_chaindamage.fem.parallel import on_first_rank
 from fe_chaindamage.fem.solver.driver import require_solvable
 from fe_chaindamage.studies import checkpoint, folder
@@ -147,7 +148,8 @@ def _lengths(problem: Problem) -> dict[str, Any]:
         "toughness": problem.toughness,
     }
     if problem.regions:
-        lengths["region_lengths"] = {p.name: problem.damage_length(m) for p, m in problem.regions.items()}
+        pairs = zip(problem.regions, stated_regions(problem)[1:], strict=True)
+        lengths["region_lengths"] = {part.name: length_in(problem, region) for part, region in pairs}
     return lengths
 
 
@@ -178,7 +180,7 @@ class _Recorder:
             "frames": [],
             "warnings": [],
         }
-        self._rows = [folder.history_row(self.solver.step)]
+        self._rows = [folder.history_row(self.solver.step, self._given)]
         if header:
             checkpoint.restore(path, header, self.solver)
             self._earlier, columns = header["record"], header["record"]["columns"]
@@ -216,7 +218,7 @@ class _Recorder:
         return int(topology.index_map(topology.dim).size_global)
 
     def add_step(self, field_interval: float) -> None:
-        row, framed = folder.history_row(self.solver.step), self._framed
+        row, framed = folder.history_row(self.solver.step, self._given), self._framed
         self._back += 2 * max(self._rows[-1]["time"] - row["time"], 0)
         self._rows.append(row)
         on_first_rank(self._comm, lambda: folder.append_history(self._directory, list(self._rows[0]), row))
@@ -333,7 +335,11 @@ class _Recorder:
             "peak_displacement": peak["displacement"],
             **{name: last[name] for name in ("time", "dissipated_energy", "jump_energy", "external_work")},
             "steps": len(rows) - 1,
-            "crack_area": last["crack_area"],
+            **{
+                name: last[name]
+                for name in ("crack_area", "seconds", "viscous_energy", "friction_energy")
+                if name in last
+            },
             **_lengths(self._given),
             "cells": self._cells,
             **(

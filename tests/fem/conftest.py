@@ -1,3 +1,6 @@
+import runpy
+from pathlib import Path
+
 from mpi4py import MPI
 
 import numpy as np
@@ -80,3 +83,9 @@ def tall_strip(rubber):
         return fem.Problem(body.mesh, rubber, loads, **options)
 
     return make
+
+
+@pytest.fixture(scope="session")
+def parts():
+    """The names of parts.py."""
+    return runpy.run_path(Path(__file__).with_name("parts.py"))

@@ -138,3 +138,24 @@ def test_the_entangled_laws_tear_alike_on_one_and_two_ranks(tall_strip, rubber, 
     # A jump on cells this coarse may take either of two rows, so only the states before it are unique.
     peak = one["force"].argmax()
     assert two["dissipated_energy"][peak] == pytest.approx(one["dissipated_energy"][peak], rel=1e-2)
+
+
+@pytest.mark.parametrize(
+    ("name", "steps", "stop"),
+    [("own_law", 8, 0.55), ("held", 4, 1.3), ("bonded", 8, 0.3), ("pinned", 12, 0.4)],
+)
+def test_a_resumed_run_on_two_ranks_agrees_with_an_unbroken_one_on_one(
+    parts, solve, tmp_path, name, steps, stop
+):
+    """Each has refinement, and history of another kind: a user's, branches, a bond with voids, friction."""
+    solver, one = solve(parts[name](MPI.COMM_SELF), steps=steps)
+    result = parts["stopped_and_resumed"](parts[name](), MPI.COMM_WORLD.bcast(tmp_path), steps, stop)
+    two = result.history
+    assert result.solver.separated == solver.separated == (name != "held")
+    assert two["force"].max() == pytest.approx(one["force"].max(), rel=1e-2)
+    if name == "held":
+        assert two["force"][-1] == pytest.approx(one["force"][-1], rel=1e-4)
+        assert two["viscous_energy"][-1] == pytest.approx(one["viscous_energy"][-1], rel=1e-3)
+    else:
+        assert result.summary["refinements"] > 0
+        assert two["dissipated_energy"][-1] == pytest.approx(one["dissipated_energy"][-1], rel=0.1)

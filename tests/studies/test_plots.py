@@ -28,7 +28,10 @@ def write_results(directory, cell="quadrilateral", depth=None, damage=("DG", 0),
             d.interpolate(lambda x: 1.0 * (abs(x[1] - 0.625) < 0.13))
         frames.write(float(time), fem.Fields(u, d, None, None, None))
     rows = [fem.Step(0, 0, 0), fem.Step(1, 4, 3), fem.Step(2, 9, 7), fem.Step(3, 10, 0, jump_energy=5)]
-    folder.write_history(directory, [folder.history_row(step) for step in rows[: steps + 1]])
+    columns = ["time", "displacement", "force", "damage_max", "dissipated_energy", "jump_energy"]
+    folder.write_history(
+        directory, [{name: getattr(step, name) for name in columns} for step in rows[: steps + 1]]
+    )
     inputs = {"units": {"length": "mm", "force": "N"}}
     folder.write_summary(directory, {"status": "separated" if steps else "failed", "inputs": inputs})
     return views.read_record(directory)

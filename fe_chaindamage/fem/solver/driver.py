@@ -6,7 +6,10 @@ from dataclasses import replace
 from numpy.typing import ArrayLike
 
 from fe_chaindamage.errors import ChainDamageError, ConvergenceError, InputError
-from fe_chaindamage.fem.model.statement.problem import MAX_STEPS, Problem, Settings, Variational
+from fe_chaindamage.fem.model.statement.problem import Problem, stated_regions
+from fe_chaindamage.fem.model.statement.regularization import Variational
+from fe_chaindamage.fem.model.statement.settings import MAX_STEPS, Settings
+from fe_chaindamage.fem.model.surface.contact import require_clear_tools
 from fe_chaindamage.fem.solver.readings.fields import FieldReader, Fields
 from fe_chaindamage.fem.solver.readings.j_integral import energy_release_rate
 from fe_chaindamage.fem.solver.refinement.marking import Marker
@@ -45,13 +48,23 @@ def require_solvable(problem: Problem, settings: Settings | None) -> Settings:
             "path_following needs the variational regularization, whose damage gives its dissipation; "
             "use that, or switch path_following off"
         )
+    if settings.path_following and any(region.material.needs_time for region in stated_regions(problem)):
+        raise InputError(
+            "path_following takes time backwards, which a viscous material cannot; switch it off"
+        )
+    if settings.path_following and any(tool.friction for tool in problem.contacts):
+        raise InputError(
+            "path_following takes the tools backwards, and friction would then depend on a path that they "
+            "never took; switch it off, or make the tools smooth"
+        )
     return settings
 
 
 class Solver:
     """Iterate over `steps()`. Between steps, and after an error, it holds the last converged state.
 
-    `system`, `control`, `state` and `continue_from` serve the package's other layers, and are not public.
+    `system`, `control`, `state`, `is_moved`, `running_crack` and `continue_from` serve the package's other
+    layers, and are not public.
     """
 
     def __init__(self, problem: Problem, settings: Settings | None = None) -> None:
@@ -60,8 +73,10 @@ class Solver:
         self.control: StepControl = PathControl(history) if self.settings.path_following else history
         self._earlier_factorizations = 0
         self._field_reader: FieldReader | None = None
-        self._use(System(refine_around_cuts(problem) if problem.refine else problem, self.settings))
-        self.state = self.system.start()
+        self._astray = False  # whether the system holds a trial state
+        require_clear_tools(problem)
+        system = System(refine_around_cuts(problem) if problem.refine else problem, self.settings)
+        self._use(system, system.start())
 
     @property
     def problem(self) -> Problem:
@@ -85,7 +100,8 @@ class Solver:
 
     def fields(self) -> Fields:
         """Displacement, damage and stress at the last converged step. Collective."""
-        self._field_reader = self._field_reader or FieldReader(self.system.body, self.system.fields)
+        self._return()
+        self._field_reader = self._field_reader or FieldReader(self.system)
         return self._field_reader.read()
 
     def energy_release_rate(
@@ -97,6 +113,7 @@ class Solver:
         would add to it. In 3D the front runs along z, and the result is its mean. If only one side of a plane
         of symmetry is meshed, `symmetric=True` gives the whole crack's G, and False that side's share.
         """
+        self._return()
         return energy_release_rate(self.system.body, tip, radius, direction, symmetric)
 
     def steps(self, on_pass: Callable[[], None] = lambda: None) -> Iterator[Step]:
@@ -109,34 +126,59 @@ class Solver:
             self._advance(on_pass)
             yield self.step
 
+    @property
+    def is_moved(self) -> bool:
+        """Whether the headline is that of a prescribed motion, rather than of a load."""
+        return self.system.boundary.main.prescribes_displacement
+
+    def running_crack(self) -> tuple[float, float] | None:
+        """In `on_pass`: the displacement and force, if damage grows in a step that will not be halved."""
+        system = self.system
+        if system.may_give_up or not system.ledger.is_damaging():
+            return None
+        return system.boundary.main.read(system.equilibrium.residual)
+
     def continue_from(self, state: Snapshot, system: System | None = None) -> None:
         """Make `state` the last converged one, on the mesh of `system` if that is given. Collective."""
         if system is not None and system is not self.system:
-            self._use(system)
+            self._use(system, state)
         self.state = state
         self.system.load(state)
+        self._astray = False
 
-    def _use(self, system: System) -> None:
-        self.system, self._marker = system, Marker(system) if system.problem.refine else None
-        self._field_reader = None
+    def _return(self) -> None:
+        """An interrupt may stop the ranks at different places, so they return when they next meet."""
+        if self.system.body.comm.allreduce(self._astray):
+            self.continue_from(self.state)
+
+    def _use(self, system: System, state: Snapshot) -> None:
+        marker = Marker(system) if system.problem.refine else None
+        self.system, self.state, self._marker, self._field_reader = system, state, marker, None
 
     def _advance(self, on_pass: Callable[[], None]) -> None:
         """Try steps until the control accepts one."""
+        self._return()
+        self._astray = True
         try:
             while not self._try_a_step(on_pass):
                 self.system.load(self.state)
         except ConvergenceError as failure:
-            self.system.load(self.state)
-            old, hint = self.step, _OVERLOAD_HINT
-            if self.system.boundary.main.prescribes_displacement or self.settings.path_following:
+            self.continue_from(self.state)
+            old, boundary, hint = self.step, self.system.boundary, _OVERLOAD_HINT
+            if self.is_moved or self.settings.path_following:
                 hint = ""
+            if boundary.freedom and not any(
+                old.reactions[f"{c.name}_{c.axis}"] for t in boundary.tools for c in t.channels
+            ):
+                hint = f" (no tool touches it, so {boundary.freedom})"
             raise ConvergenceError(
                 f"no step converged beyond time {old.time:.6g} "
                 f"(displacement {old.displacement:.6g}, force {old.force:.6g}): {failure}{hint}"
             ) from None
         except ChainDamageError:
-            self.system.load(self.state)
+            self.continue_from(self.state)
             raise
+        self._astray = False
 
     def _try_a_step(self, on_pass: Callable[[], None]) -> bool:
         target = self.control.propose(self.state.progress)
@@ -173,9 +215,9 @@ class Solver:
             except _Outrun:
                 pass
             assert self._marker
-            finer, self.state, iterate = refine(
+            finer, state, iterate = refine(
                 self.system, self._marker.wanted(), self.state, sound or self.state
             )
             guess = sound = iterate if sound else None
             self._earlier_factorizations = self.factorizations
-            self._use(finer)
+            self._use(finer, state)

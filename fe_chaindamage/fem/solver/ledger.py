@@ -1,117 +1,103 @@
 """What a converged state reads, and the energy accounts from step to step."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from fe_chaindamage.fem.model.bulk.body import Region
-from fe_chaindamage.fem.solver.damage import DamageField
+from fe_chaindamage.fem.model.statement.problem import seconds_at
+from fe_chaindamage.fem.model.surface.contact import ToolAxis
+from fe_chaindamage.fem.solver.damage import Damage
 from fe_chaindamage.fem.solver.passes.equilibrium import Equilibrium
 from fe_chaindamage.fem.solver.state import Step
 
 BALANCE_TOLERANCE = 1e-3  # of a step's work; it also keeps a smooth peak within 0.15 %
-SEPARATED_FORCE = 0.01  # of the peak; under a load, of the secant stiffness
 _NEGLIGIBLE_WORK = 1e-2  # a step that does less than this share of the work so far is judged as if it did
 _NEGLIGIBLE_STRAIN_ENERGY = 1e-6  # likewise, in moduli, for the first steps
 _JUMP_LOSS = 0.1  # of its dissipation; a step that loses more is a jump even if its passes contracted
 _DAMAGING = 1e-3  # growth of damage in one step that is more than solver tolerance
 _JUMP_GROWTH = 0.1  # of damage; a loss that comes with less is the error of the trapezoidal rule
 _SURE_LOSS = 4 * BALANCE_TOLERANCE  # the margin is for the reactions of an unconverged pass
-_SEVERED = 0.05  # the share of its chains that a broken point has left in its weakest direction
+# Of the stored energy, for one step to lose by flow. A hold does no work, so the balance cannot size its
+# steps.
+_MOST_RELAXATION = 0.1
 
 
 class Ledger:
-    """Compares the state last assessed with the one last committed. Every method is collective."""
+    """Compares the state last assessed with that at `open`. Every method is collective."""
 
-    def __init__(self, equilibrium: Equilibrium, fields: Sequence[DamageField]) -> None:
-        self._equilibrium, self._body, self._fields = equilibrium, equilibrium.body, fields
+    def __init__(self, equilibrium: Equilibrium, damage: Damage) -> None:
+        self._equilibrium, self._body, self._damage = equilibrium, equilibrium.body, damage
 
-    def commit(self) -> None:
-        self._w, self._applied = self._body.w.x.array.copy(), self._equilibrium.applied
-        self._crack_area, self.stored = self.crack_area(), self._body.stored_energy()
-        for damage in self._fields:
-            damage.commit()
-        for region in self._body.regions:
-            if region.volumetric:
-                region.volumetric.commit()
+    def open(self) -> None:
+        """Count from the state last assessed, whose damage has been committed."""
+        body = self._body
+        self._w, self._reactions = body.w.x.array.copy(), self._equilibrium.reactions
+        self._crack_area, self.stored = self._damage.crack_area(), body.stored_energy()
+        self._marks = [(region, region.mark()) for region in body.regions]
 
     def measure(self, old: Step, stable: bool) -> Step:
         """The step that follows `old`. Work is integrated by the trapezoidal rule."""
         body, boundary, residual = self._body, self._equilibrium.boundary, self._equilibrium.residual
         reactions: dict[str, float] = {}
-        for channel in boundary.prescribed:
-            name = f"{channel.load.on.name}_{channel.axis}"
+        for channel in (*boundary.prescribed, *(c for c in boundary.channels if isinstance(c, ToolAxis))):
+            name = f"{channel.name}_{channel.axis}"
             reactions[name] = reactions.get(name, 0.0) + channel.read(residual)[1]
         motion = (body.w.x.array - self._w)[: body.owned]
         # Across a jump the rule says nothing about the constraint's loss, so that joins the jump's.
-        released = sum(r.volumes @ r.volumetric.released() for r in body.regions if r.volumetric and stable)
-        dissipated = body.comm.allreduce(float(released) + sum(f.dissipation(stable) for f in self._fields))
-        damage = [f.values[f.volumes > 0] @ f.region.law.tabulated.families.weights for f in self._fields]
+        released = sum(region.volumes @ region.released(mark) for region, mark in self._marks if stable)
+        local = [
+            (self._reactions + self._equilibrium.reactions) @ motion / 2,
+            released + sum(field.dissipation(stable) for field in self._damage.fields),
+            sum(region.viscous_loss(mark) for region, mark in self._marks),
+        ]
+        work, dissipated, viscous = body.comm.allreduce(np.array(local, dtype=float)).tolist()
+        books = body.comm.allreduce(np.reshape([term.books() for term in boundary.terms], (-1, 3)))
+        of_terms, stored, friction = books.sum(axis=0).tolist()
+        works = {tool.name: float(books[boundary.terms.index(tool), 0]) for tool in boundary.tools}
         return Step(
             boundary.time,
             *boundary.main.read(residual),
-            damage_max=min(body.largest(np.concatenate(damage)), 1.0),
-            stored_energy=old.stored_energy + body.stored_energy() - self.stored,
+            damage_max=self._damage.largest(),
+            stored_energy=old.stored_energy + body.stored_energy() - self.stored + stored,
             dissipated_energy=old.dissipated_energy + dissipated,
-            external_work=old.external_work + body.dot(self._applied + self._equilibrium.applied, motion) / 2,
+            external_work=old.external_work + work + of_terms,
             jump_energy=old.jump_energy,
             reactions=reactions,
-            crack_area=old.crack_area + self.crack_area() - self._crack_area,
+            crack_area=old.crack_area + self._damage.crack_area() - self._crack_area,
+            seconds=seconds_at(body.problem, boundary.time),
+            viscous_energy=old.viscous_energy + viscous,
+            friction_energy=old.friction_energy + friction,
+            tool_work={name: old.tool_work.get(name, 0.0) + done for name, done in works.items()},
         )
 
-    def crack_area(self) -> float:
-        """Of the whole damage field, an initial crack included."""
-        return self._body.comm.allreduce(float(sum(field.crack_area() for field in self._fields)))
-
     def audit(self, old: Step, new: Step, stable: bool) -> tuple[float, Step]:
-        """The step's relative energy imbalance, and the step with any jump booked."""
+        """The step's error, as a relative energy imbalance, and the step with any jump booked."""
         lost, scale = self._loss(old, new)
         unstable = not stable or lost > _JUMP_LOSS * (new.dissipated_energy - old.dissipated_energy)
         if unstable and lost > 2 * BALANCE_TOLERANCE * scale and self.is_damaging():
             new = replace(new, jump_energy=old.jump_energy + lost)
-        return abs(lost) / scale, new
+        stored = max(old.stored_energy, new.stored_energy, _NEGLIGIBLE_WORK * abs(new.external_work), scale)
+        relaxation = (new.viscous_energy - old.viscous_energy) / (_MOST_RELAXATION * stored)
+        return max(abs(lost) / scale, BALANCE_TOLERANCE * relaxation**2), new
 
     def is_jumping(self, old: Step) -> bool:
         """Whether passes that only lower the energy have already shed too much of it for a step to stand."""
-        if self.growth() < _JUMP_GROWTH:
+        if self._damage.growth() < _JUMP_GROWTH:
             return False
         lost, scale = self._loss(old, self.measure(old, stable=False))
         return lost > _SURE_LOSS * scale
 
+    def is_damaging(self) -> bool:
+        return self._damage.growth() > _DAMAGING
+
     def _loss(self, old: Step, new: Step) -> tuple[float, float]:
         """The work that is neither stored nor dissipated, and the energy that it is judged by."""
-        work = new.external_work - old.external_work
-        dissipated = new.dissipated_energy - old.dissipated_energy
-        floor = _NEGLIGIBLE_STRAIN_ENERGY * self._body.volume * self._body.regions[0].law.modulus
-        scale = max(abs(work), dissipated, _NEGLIGIBLE_WORK * abs(new.external_work), floor)
-        return work - dissipated - (new.stored_energy - old.stored_energy), scale
-
-    def growth(self) -> float:
-        """The largest growth of damage."""
-        return self._body.largest(np.concatenate([(f.values - f.committed).ravel() for f in self._fields]))
-
-    def is_damaging(self) -> bool:
-        return self.growth() > _DAMAGING
-
-    def has_severed_point(self) -> bool:
-        """Whether somewhere the chains that are left carry next to nothing in some direction."""
-        return bool(self._body.comm.allreduce(int(sum(_severed(r).sum() for r in self._body.regions))))
-
-    def joins_the_grips(self, least: float = _SEVERED) -> bool:
-        """Whether cells that keep the share `least` of their chains still lead from grip to grip."""
-        whole = [region.points.cells[~_severed(region, least)] for region in self._body.regions]
-        return self._equilibrium.boundary.joins_the_grips(np.concatenate(whole))
+        work, spent = new.external_work - old.external_work, spent_energy(new) - spent_energy(old)
+        floor = _NEGLIGIBLE_STRAIN_ENERGY * self._body.volume * self._body.modulus
+        scale = max(abs(work), spent, _NEGLIGIBLE_WORK * abs(new.external_work), floor)
+        return work - spent - (new.stored_energy - old.stored_energy), scale
 
 
-def _severed(region: Region, least: float = _SEVERED) -> np.ndarray:
-    """For each cell, whether it has such a point."""
-    families, rest = region.law.tabulated.families, region.law.tabulated.rest_stretch2
-    surviving = np.einsum(
-        "pf,fij->pij", 3 * families.weights / rest * (1 - region.damage), families.structure
-    )
-    return (
-        np.asarray(np.linalg.eigvalsh(surviving)[:, 0] < least)
-        .reshape(-1, region.points.per_cell)
-        .any(axis=1)
-    )
+def spent_energy(step: Step) -> float:
+    """By scission, flow and friction."""
+    return step.dissipated_energy + step.viscous_energy + step.friction_energy

@@ -23,6 +23,10 @@ class Step:
     jump_energy: float = 0.0  # lost in unstable steps; in a real specimen, to waves and heat
     reactions: dict[str, float] = field(default_factory=dict)  # by boundary and axis, as "top_y"
     crack_area: float = 0.0  # what has been added to any initial crack
+    seconds: float = 0.0  # real time, with `leg_seconds`
+    viscous_energy: float = 0.0  # lost by branches and by laws of the user's
+    friction_energy: float = 0.0
+    tool_work: dict[str, float] = field(default_factory=dict)  # by tool; it is a part of `external_work`
 
 
 @dataclass(frozen=True)
@@ -66,7 +70,8 @@ class Snapshot:
 
     progress: Progress
     unknowns: Array
-    damage: Array  # of all regions, end to end
+    damage: Array  # of all fields, end to end
     unknown_rate: Array  # over the last step, from which the next is predicted
     damage_rate: Array
     unknown_bend: Array  # the second divided difference over the last two steps, where they were smooth
+    history: dict[str, Array]  # what the laws and the boundary terms declare, as `System.history` names it

@@ -8,24 +8,25 @@ from mpi4py import MPI  # noqa: F401
 import numpy as np
 from petsc4py import PETSc
 
+from fe_chaindamage._arrays import Array
 from fe_chaindamage.errors import ConvergenceError
 from fe_chaindamage.fem.model.bulk.body import Body
-from fe_chaindamage.fem.model.geometry.cuts import initially_broken
-from fe_chaindamage.fem.model.statement.problem import Problem, Settings
+from fe_chaindamage.fem.model.statement.problem import Problem, seconds_at
+from fe_chaindamage.fem.model.statement.settings import Settings
 from fe_chaindamage.fem.model.surface.boundary import Boundary
 from fe_chaindamage.fem.solver.algebra import lifetime
-from fe_chaindamage.fem.solver.damage import VariationalDamage, damage_field
-from fe_chaindamage.fem.solver.ledger import SEPARATED_FORCE, Ledger
+from fe_chaindamage.fem.solver.damage import Damage
+from fe_chaindamage.fem.solver.ledger import Ledger
 from fe_chaindamage.fem.solver.passes.alternation import Alternation
 from fe_chaindamage.fem.solver.passes.equilibrium import Equilibrium
 from fe_chaindamage.fem.solver.readings.coarseness import Coarseness
+from fe_chaindamage.fem.solver.readings.separation import SEPARATED_FORCE, has_separated, has_severed_point
 from fe_chaindamage.fem.solver.state import Pace, Progress, Snapshot, Step
 from fe_chaindamage.fem.solver.stepping.control import FORCE_DROP, Candidate, ForceDropped, Target
 from fe_chaindamage.fem.solver.stepping.steering import Steering
 
 _SMOOTH_GROWTH = 0.02  # of damage in a step; with more, a parabola predicts no better than a line
 _LEAST_ENERGY = 1e-4  # in moduli: it stands in for the stored energy in the first steps
-_HALF_BROKEN = 0.5
 _MOST_INVERTED = 1e-3  # of the volume; the few tiny cells at a singular tip may not stop a run
 
 
@@ -39,35 +40,69 @@ class System:
         self.boundary = Boundary(body)
         self.equilibrium = Equilibrium(body, self.boundary, settings)
         self.may_give_up = False  # whether the attempt would be held back if the force dropped
-        self.broken = initially_broken(problem)
-        self.fields = [damage_field(body, region, self.broken) for region in body.regions]
-        self._coarseness = Coarseness(body, self.fields) if problem.toughness is not None else None
-        self.ledger = Ledger(self.equilibrium, self.fields)
-        self.alternation = Alternation(self.equilibrium, self.fields, settings)
+        self.damage = Damage(body, self.boundary)
+        self._coarseness = Coarseness(body, self.damage) if problem.toughness is not None else None
+        self.ledger = Ledger(self.equilibrium, self.damage)
+        self.alternation = Alternation(self.equilibrium, self.damage, settings)
 
     def start(self) -> Snapshot:
         """The unloaded state, in which an initial crack has taken its profile at no charge."""
         if self._coarseness and not self.problem.refine:
             self._coarseness.check_mesh()
         self.body.deform()
-        self.alternation.assign(self.alternation.damage)
+        self.damage.assign(self.damage.values)
         self.alternation.solve(lambda: None)
-        w, damage = self.body.w.x.array.copy(), self.alternation.damage
-        self.ledger.commit()
+        w, damage, history = self.body.w.x.array.copy(), self.damage.values, self.commit()
         step, force = self.ledger.measure(Step(), stable=True), float(self.equilibrium.force)
         progress = Progress(step, Pace(int(self.settings.steps)), largest_force_norm=force)
         self.equilibrium.largest_force = force
-        return Snapshot(progress, w, damage, np.zeros_like(w), np.zeros_like(damage), np.zeros_like(w))
+        return Snapshot(
+            progress, w, damage, np.zeros_like(w), np.zeros_like(damage), np.zeros_like(w), history
+        )
 
     def load(self, state: Snapshot) -> None:
         """Take up a state, as the start of the next step."""
         self.equilibrium.largest_force = state.progress.largest_force_norm
         self.boundary.set_time(state.progress.step.time, state.progress.leg)
-        self.alternation.assign(state.damage, floor=False)
         self.body.w.x.array[:] = state.unknowns
         self.body.deform()
+        self._restore(state.history)
+        self.damage.assign(state.damage, floor=False)
         self.equilibrium.assess()
-        self.ledger.commit()
+        self._begin_step()
+
+    def history(self) -> dict[str, Array]:
+        """The trial values of all that the laws and the boundary terms declare."""
+        regions, terms = enumerate(self.body.regions), enumerate(self.boundary.terms)
+        history = {
+            f"region {k} {name}": v.copy() for k, region in regions for name, v in region.out.history.items()
+        }
+        return history | {f"term {k}": v for k, term in terms if (v := term.trial_history()) is not None}
+
+    def commit(self) -> dict[str, Array]:
+        """Make the state last assessed the start of the next step. Returns its `history`."""
+        history = self.history()
+        self._begin_step()
+        self._restore(history)
+        return history
+
+    def _restore(self, history: dict[str, Array]) -> None:
+        for k, region in enumerate(self.body.regions):
+            if region.law.variables:
+                region.set_history(
+                    {v.name: history[f"region {k} {v.name}"] for v in region.law.variables}, 0.0
+                )
+                region.respond(tangent=True)
+        for k, term in enumerate(self.boundary.terms):
+            term.restore(history.get(f"term {k}"))
+
+    def _begin_step(self) -> None:
+        for field in self.damage.fields:
+            field.commit()
+        for term in self.boundary.terms:
+            term.begin_step()
+        self.equilibrium.forget()
+        self.ledger.open()
 
     def attempt(
         self, state: Snapshot, target: Target, on_pass: Callable[[], None], guess: Snapshot | None = None
@@ -78,12 +113,14 @@ class System:
         """
         old, steering, most = state.progress.step, None, np.inf
         self.may_give_up = target.avoid_drop or target.dissipation_share is not None
+        for region in self.body.regions:
+            if region.law.terms:
+                region.set_history(region.history, seconds_at(self.problem, target.time) - old.seconds)
         self._predict(state, target, guess)
         if target.dissipation_share is not None:
-            energy = max(state.progress.largest_energy, _LEAST_ENERGY * self.equilibrium.energy_scale)
+            energy = max(state.progress.largest_energy, _LEAST_ENERGY * self.body.modulus * self.body.volume)
             most = target.dissipation_share * energy
-            fields = [field for field in self.fields if isinstance(field, VariationalDamage)]
-            steering = Steering(self.equilibrium, fields, target.time, most)
+            steering = Steering(self.equilibrium, self.damage.variational, target.time, most)
 
         def check_for_collapse(avoid_drop: bool) -> None:
             if not steering:
@@ -106,7 +143,7 @@ class System:
         """Where the attempt from `state` has come to. It need not be converged."""
         progress = replace(state.progress, step=Step(self.boundary.time))
         return replace(
-            state, progress=progress, unknowns=self.body.w.x.array.copy(), damage=self.alternation.damage
+            state, progress=progress, unknowns=self.body.w.x.array.copy(), damage=self.damage.values
         )
 
     def accept(self, state: Snapshot, target: Target, new: Step) -> Snapshot:
@@ -114,8 +151,8 @@ class System:
         if self._coarseness:
             self._coarseness.check_crack()
         progress, old = state.progress, state.progress.step
-        w, damage, interval = self.body.w.x.array.copy(), self.alternation.damage, target.time - old.time
-        rate, bend, growth = (w - state.unknowns) / interval, np.zeros_like(w), self.ledger.growth()
+        w, damage, interval = self.body.w.x.array.copy(), self.damage.values, target.time - old.time
+        rate, bend, growth = (w - state.unknowns) / interval, np.zeros_like(w), self.damage.growth()
         if progress.extrapolate and growth < _SMOOTH_GROWTH:
             bend = (rate - state.unknown_rate) / (interval + progress.interval)
         turns = new.time == progress.leg + 1
@@ -131,11 +168,12 @@ class System:
             largest_force_norm=max(progress.largest_force_norm, float(self.equilibrium.force)),
             on_branch=new.time != target.time,
         )
-        progress = replace(progress, separated=self._has_separated(progress))
-        self.ledger.commit()
+        torn = self.settings.path_following and self.ledger.is_damaging()
+        progress = replace(progress, separated=has_separated(self.body, self.boundary, progress, torn))
+        history = self.commit()
         self.equilibrium.largest_force = progress.largest_force_norm
         PETSc.garbage_cleanup(self.body.comm)
-        return Snapshot(progress, w, damage, rate, (damage - state.damage) / interval, bend)
+        return Snapshot(progress, w, damage, rate, (damage - state.damage) / interval, bend, history)
 
     def _predict(self, state: Snapshot, target: Target, guess: Snapshot | None) -> None:
         progress, w = state.progress, self.body.w.x.array
@@ -148,28 +186,15 @@ class System:
             self.boundary.set_time(target.time, progress.leg)
             if not progress.extrapolate:
                 if self.boundary.main.prescribes_displacement:
-                    self.equilibrium.follow_boundary()
+                    self.equilibrium.follow_boundary(progress.step.time)
                 return
             interval = target.time - progress.step.time
             rate = state.unknown_rate + (interval + progress.interval) * state.unknown_bend
             w[:], damage = state.unknowns + interval * rate, state.damage + interval * state.damage_rate
         self.boundary.prescribe(w)
-        self.alternation.assign(damage)
+        self.boundary.settle(w)
+        self.damage.assign(damage)
         self.body.deform()
-
-    def _has_separated(self, progress: Progress) -> bool:
-        """A low force is not enough: unloading gives one, and so does a micro-sphere between two humps."""
-        step = progress.step
-        if abs(step.force) >= SEPARATED_FORCE * progress.peak_force or not self.ledger.has_severed_point():
-            return False
-        if progress.on_branch:
-            # The last cell's snap-back would lead all the way to no load, and tell nothing. A piece that a
-            # load pulls has no equilibrium once it is loose.
-            return not (
-                self.boundary.main.prescribes_displacement and self.ledger.joins_the_grips(_HALF_BROKEN)
-            )
-        torn = self.settings.path_following and self.ledger.is_damaging()
-        return (torn or abs(step.displacement) == progress.farthest) and not self.ledger.joins_the_grips()
 
     def _check_for_collapse(self, old: Step, avoid_drop: bool) -> None:
         """End a step early once it is sure to be rejected, rather than follow a crack across the body."""
@@ -181,5 +206,5 @@ class System:
                 raise ForceDropped
         else:
             gave_way = force * abs(old.displacement) < SEPARATED_FORCE * abs(old.force) * displacement
-            if gave_way and self.ledger.is_damaging() and self.ledger.has_severed_point():
+            if gave_way and self.ledger.is_damaging() and has_severed_point(self.body):
                 raise ConvergenceError("the body gave way")

@@ -25,11 +25,12 @@ def crack_part(specimen: Specimen, crack: Segment | GroupName) -> Part:
     return (
         straight_crack(specimen.mesh, crack.start, crack.end)
         if isinstance(crack, Segment)
-        else _group(specimen, crack)
+        else any_group(specimen, crack)
     )
 
 
-def _group(specimen: Specimen, name: GroupName) -> Part:
+def any_group(specimen: Specimen, name: GroupName) -> Part:
+    """A boundary or a region."""
     parts, failures = [], []
     for find in (specimen.boundary, specimen.region):
         try:
@@ -39,5 +40,5 @@ def _group(specimen: Specimen, name: GroupName) -> Part:
     if not parts:
         raise failures[0]  # which lists the regions too
     if len(parts) > 1:
-        raise InputError(f'"{name}" is both a boundary and a region; give the crack a name of its own')
+        raise InputError(f'"{name}" is both a boundary and a region; give one of them another name')
     return parts[0]

@@ -17,7 +17,7 @@ from fe_chaindamage.network.material import Material
 from fe_chaindamage.network.toughness import damage_length
 from fe_chaindamage.studies import runner
 from fe_chaindamage.studies.case.changes import plain_changes
-from fe_chaindamage.studies.case.cracks import crack_part
+from fe_chaindamage.studies.case.cracks import any_group, crack_part
 from fe_chaindamage.studies.case.statement import Statement, read_statement
 from fe_chaindamage.studies.files import require_path
 
@@ -85,7 +85,7 @@ def _case(statement: Statement, comm: MPI.Comm) -> Case:
         statement.length,
         getattr(statement.problem_keywords["regularization"], "toughness", None),
     )
-    if toughness is not None:
+    if toughness is not None and statement.material.breaks:
         with statement.top.blame("damage.toughness"):
             length = damage_length(statement.material, toughness)
     with statement.top.blame("mesh"):
@@ -114,6 +114,14 @@ def _problem(statement: Statement, specimen: Specimen) -> Problem:
     for table, key, crack in statement.cracks:
         with table.blame(key):
             cracks.append(crack_part(specimen, crack))
-    keywords = {**statement.problem_keywords, "regions": regions, "initial_crack": cracks}
+    bonds, contacts = [], []
+    for table, name, bond in statement.bonds:
+        with table.blame("on"):
+            bonds.append(replace(bond, on=any_group(specimen, name)))
+    for table, met, tool in statement.contacts:
+        with table.blame("on"):
+            contacts.append(tool if met is None else replace(tool, on=specimen.boundary(met)))
+    parts = {"regions": regions, "initial_crack": cracks, "bonds": bonds, "contacts": contacts}
+    keywords = {**statement.problem_keywords, **parts}
     with statement.top.blame():
         return Problem(specimen.mesh, statement.material, loads, **keywords)

@@ -20,7 +20,7 @@ def read_settings(solver: Table) -> Settings:
         str: solver.text,
     }
     kinds = {f.name: type(f.default) for f in dataclasses.fields(Settings) if f.name != "petsc_options"}
-    solver.allow(*kinds, "petsc")
+    solver.allow(*kinds, "petsc", "leg_seconds")
     given: dict[str, Any] = {key: getters[kind](key) for key, kind in kinds.items() if key in solver}
     petsc = _petsc_options(solver.table("petsc", optional=True))
     with solver.blame():

@@ -8,12 +8,10 @@ from typing import Any
 
 from mpi4py import MPI
 
-import numpy as np
-
 from fe_chaindamage import fem
 from fe_chaindamage.fem.model.statement.kinematics import KINEMATICS
-from fe_chaindamage.fem.model.statement.loads import AXES, Load
-from fe_chaindamage.fem.model.statement.problem import Regularization
+from fe_chaindamage.fem.model.statement.loads import Load
+from fe_chaindamage.fem.model.statement.regularization import Regularization
 from fe_chaindamage.formats.material_file import material_from_table
 from fe_chaindamage.formats.text_file import decode, read_bytes
 from fe_chaindamage.formats.toml_file import Table, load_toml
@@ -23,9 +21,11 @@ from fe_chaindamage.studies.case.changes import changed
 from fe_chaindamage.studies.case.cracks import Segment
 from fe_chaindamage.studies.case.geometry import read_geometry
 from fe_chaindamage.studies.case.options import read_output, read_settings
+from fe_chaindamage.studies.case.parts import nowhere, read_bond, read_contact, region_options, stated_region
 from fe_chaindamage.studies.case.values import (
     GroupName,
     Units,
+    components,
     entries,
     group_name,
     history,
@@ -54,7 +54,9 @@ class Statement:
     length: float | None  # as the file gives it
     material: Material
     loads: list[tuple[Table, GroupName, Load]]  # each on an empty part, for now
-    regions: list[tuple[Table, GroupName, Material]]
+    regions: list[tuple[Table, GroupName, Material | fem.Region]]
+    bonds: list[tuple[Table, GroupName, fem.Bond]]
+    contacts: list[tuple[Table, GroupName | None, fem.Contact]]
     cracks: list[tuple[Table, str, Segment | GroupName]]  # with the key
     problem_keywords: dict[str, Any]
     settings: fem.Settings
@@ -65,11 +67,15 @@ class Statement:
 def read_statement(path: Path, changes: dict[str, Any]) -> Statement:
     top = changed(load_toml(path), changes)
     top.check_format(FORMAT)
-    top.allow("format", *_REQUIRED, "region", "crack", "solver", "output")
+    top.allow("format", *_REQUIRED, "region", "crack", "bond", "contact", "solver", "output")
     for key, remedy in _REQUIRED.items():
-        if key not in top:
+        if (
+            key not in top
+            and not (key == "boundary" and "contact" in top)
+            and not (key == "damage" and _is_elastic(top))
+        ):
             raise top.error(key, f"this table is missing; {remedy}")
-    mesh, damage, material = top.table("mesh"), top.table("damage"), top.table("material")
+    mesh, damage, material = top.table("mesh"), top.table("damage", optional=True), top.table("material")
     mesh.allow(
         "file",
         "tags",
@@ -87,9 +93,10 @@ def read_statement(path: Path, changes: dict[str, Any]) -> Statement:
     )
     units, output = read_units(mesh), top.table("output", optional=True)
 
+    solver = top.table("solver", optional=True)
     length = damage.quantity("length", units.length) if "length" in damage else None
     keywords: dict[str, Any] = {
-        "regularization": _regularization(damage, length, units),
+        "regularization": _regularization(damage, length, units) if "damage" in top else fem.Local(),
         "kinematics": mesh.choice("kinematics", KINEMATICS, "plane-stress"),
         "thickness": mesh.quantity("thickness", units.length, 1.0),
         "degree": mesh.integer("degree") if "degree" in mesh else None,
@@ -99,17 +106,24 @@ def read_statement(path: Path, changes: dict[str, Any]) -> Statement:
         "refine": mesh.flag("refine", False),
         "refine_size": mesh.quantity("refine_size", units.length) if "refine_size" in mesh else None,
         "max_cells": mesh.integer("max_cells", fem.Problem.max_cells),
+        "cavitation": material.flag("cavitation", False),
+        "leg_seconds": history(solver, "leg_seconds", "s") if "leg_seconds" in solver else None,
     }
-    network = replace(material, values={k: v for k, v in material.values.items() if k != _BULK})
+    network = replace(
+        material, values={k: v for k, v in material.values.items() if k not in (_BULK, "cavitation")}
+    )
     regions = top.tables("region", optional=True)
+    main = _material(network, units)
     return Statement(
         top,
-        material=_material(network, units),
-        loads=[load for table in top.tables("boundary") for load in _loads(table, units)],
-        regions=[_region(table, units) for table in regions],
+        material=main,
+        loads=[load for table in top.tables("boundary", optional=True) for load in _loads(table, units)],
+        regions=[_region(table, units, main) for table in regions],
+        bonds=[read_bond(table, units) for table in top.tables("bond", optional=True)],
+        contacts=[read_contact(table, units) for table in top.tables("contact", optional=True)],
         cracks=[*_named_cracks(damage), *(_segment(t, units) for t in top.tables("crack", optional=True))],
         problem_keywords=keywords,
-        settings=read_settings(top.table("solver", optional=True)),
+        settings=read_settings(solver),
         run_keywords=read_output(output)
         | {"inputs": _inputs(top, units, [top, *regions]) | {"set": changes}},
         directory=output.path("directory", f"results/{path.stem}"),
@@ -146,47 +160,52 @@ def _regularization(damage: Table, length: float | None, units: Units) -> Regula
 
 
 def _material(table: Table, units: Units) -> Material:
-    # A material file has no bulk modulus, so its reader would suggest "modulus" for a misspelt one.
-    for key in difflib.get_close_matches(_BULK, table.values, n=1, cutoff=0.75):
-        raise table.error(key, f'unknown key; the whole body has one "{_BULK}", given in [material]')
+    # A material file has neither key, so its reader would suggest another for a misspelt one.
+    for known in (_BULK, "cavitation"):
+        for key in difflib.get_close_matches(known, table.values, n=1, cutoff=0.75):
+            advice = (
+                "it is for the whole body, so give it in [material]"
+                if key == known
+                else f'did you mean "{known}"?'
+            )
+            raise table.error(key, f"unknown key; {advice}")
     return material_from_table(table, units.stress)
 
 
-def _region(table: Table, units: Units) -> tuple[Table, GroupName, Material]:
-    table.allow("on", "material")
-    if not isinstance(table.values.get("material"), dict):
-        raise table.error("material", 'must be a table, as in material = { file = "stiff.toml" }')
-    return table, group_name(table, "on"), _material(table.table("material"), units)
+def _region(table: Table, units: Units, main: Material) -> tuple[Table, GroupName, Material | fem.Region]:
+    own, options = region_options(table, units)
+    return (
+        table,
+        group_name(table, "on"),
+        stated_region(table, _material(own, units) if own else main, options),
+    )
+
+
+def _is_elastic(top: Table) -> bool:
+    """Whether every material is stated as elastic, so that nothing needs a [damage] table."""
+    return all(
+        "youngs_modulus" in owner.table("material", optional=True)
+        for owner in (top, *top.tables("region", optional=True))
+    )
 
 
 def _loads(table: Table, units: Units) -> list[tuple[Table, GroupName, Load]]:
     table.allow("on", "displacement", "traction", "pressure")
     name = group_name(table, "on")
-    nowhere = fem.Part(str(name), 0, np.empty(0, dtype=np.int32))
-    moved = _components(table, "displacement", units.length)
-    pulled = _components(table, "traction", units.stress)
+    moved = components(table, "displacement", units.length)
+    pulled = components(table, "traction", units.stress)
     for axis in sorted(moved.keys() & pulled.keys()):
         raise table.error("", f"has both a displacement and a traction in {axis}; remove one")
     pressure = history(table, "pressure", units.stress) if "pressure" in table else None
     with table.blame():
-        loads: list[Load] = [fem.Displacement(nowhere, **moved)] if moved else []
-        loads += [fem.Traction(nowhere, **pulled)] if pulled else []
-        loads += [] if pressure is None else [fem.Pressure(nowhere, pressure)]
+        loads: list[Load] = [fem.Displacement(nowhere(name), **moved)] if moved else []
+        loads += [fem.Traction(nowhere(name), **pulled)] if pulled else []
+        loads += [] if pressure is None else [fem.Pressure(nowhere(name), pressure)]
     if not loads:
         raise table.error(
             "", "needs a displacement, a traction or a pressure; a free boundary needs no entry"
         )
     return [(table, name, load) for load in loads]
-
-
-def _components(table: Table, key: str, unit: str) -> dict[str, Any]:
-    if key not in table:
-        return {}
-    if not isinstance(table.get(key), dict) or not table.get(key):
-        raise table.error(key, f"must give its components, as in {key} = {{ x = 0, y = [0, 2] }}")
-    vector = table.table(key)
-    vector.allow(*AXES)
-    return {axis: history(vector, axis, unit) for axis in vector.values}
 
 
 def _named_cracks(damage: Table) -> list[tuple[Table, str, Segment | GroupName]]:
@@ -208,7 +227,7 @@ def _inputs(top: Table, units: Units, owners: list[Table]) -> dict[str, Any]:
     """What reproduces the run. The materials have been read by now, so their files form no loop."""
     files = {}
     for owner in owners:
-        while "file" in owner.table("material"):
+        while "file" in owner.table("material", optional=True):
             owner = owner.table("material").referred("file")
             files[str(owner.file)] = decode(read_bytes(owner.file))
     case = {"file": str(top.file), "text": decode(read_bytes(top.file))}

@@ -1,7 +1,9 @@
 """The kinds of value that a case file has beyond those of a material file."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
+from fe_chaindamage.fem.model.statement.loads import AXES
 from fe_chaindamage.formats import units
 from fe_chaindamage.formats.toml_file import Table
 
@@ -45,6 +47,17 @@ def history(table: Table, key: str, unit: str) -> float | list[float]:
     if isinstance(table.get(key), list):
         return [entry.quantity(name, unit) for entry, name in entries(table, key)]
     return table.quantity(key, unit)
+
+
+def components(table: Table, key: str, unit: str) -> dict[str, Any]:
+    """The history of each axis that the key has, if it is there."""
+    if key not in table:
+        return {}
+    if not isinstance(table.get(key), dict) or not table.get(key):
+        raise table.error(key, f"must give its components, as in {key} = {{ x = 0, y = [0, 2] }}")
+    vector = table.table(key)
+    vector.allow(*AXES)
+    return {axis: history(vector, axis, unit) for axis in vector.values}
 
 
 def point(table: Table, key: str, unit: str) -> tuple[float, float]:

@@ -4,8 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from fe_chaindamage.errors import ConvergenceError, InputError
-from fe_chaindamage.fem import Displacement, Problem, Settings, Solver
-from fe_chaindamage.fem.model.statement.loads import histories
+from fe_chaindamage.fem import Problem, Settings, Solver
 from fe_chaindamage.fem.solver.readings.coarseness import MeshLimit
 from fe_chaindamage.studies.cautions import Cautions
 
@@ -33,11 +32,6 @@ class Trial:
     ) -> None:
         self._solver, self._check_signals = Solver(problem, settings), check_signals
         self._cautions = Cautions(self._solver, (), quiet=True)
-        self._moved = any(
-            isinstance(load, Displacement) and points.any()
-            for load in problem.loads
-            for points in histories(load).values()
-        )
         self._peak = self._farthest = self._latest = 0.0
         self._fallen = False  # since the highest force
 
@@ -59,7 +53,7 @@ class Trial:
         except (ConvergenceError, MeshLimit) as error:
             # Under a prescribed force, the peak is where the steps end.
             gave_way = (
-                isinstance(error, ConvergenceError) and not self._moved and solver.step.dissipated_energy
+                isinstance(error, ConvergenceError) and not solver.is_moved and solver.step.dissipated_energy
             )
             if not gave_way and not self._fallen:
                 raise
@@ -78,8 +72,7 @@ class Trial:
     def _pause_in_a_jump(self) -> None:
         """A step that will not be halved any more would only run the crack, which is most of a run's cost."""
         self._check_signals()
-        system = self._solver.system  # the public interface shows nothing of a step before it has converged
-        reading = system.boundary.main.read(system.equilibrium.residual)
-        if not system.may_give_up and self._is_past_the_peak(*reading) and system.ledger.is_damaging():
+        reading = self._solver.running_crack()
+        if reading and self._is_past_the_peak(*reading):
             self._fallen = True
             raise _Pause

@@ -49,10 +49,10 @@ def test_force_and_stiffness_are_the_derivatives_of_the_energy(networks, block, 
         * depth
         * dx
     )
-    if region.volumetric:
+    if region.physics.volume:
         weights = QuadratureField(region.points, 3)
-        weights.publish(region.volumetric.weights.T)
-        (mu, c, g), J, p = weights.function, ufl.det(body.F), body.p
+        weights.publish(region.volume.weights.T)
+        (g, c, mu), J, p = weights.function, ufl.det(body.F), body.p
         term = (g * p * (J - 1) - c * p**2 / 2 - mu * ufl.ln(J)) * depth * dx
         work += ufl.algorithms.expand_derivatives(ufl.derivative(term, body.w, body.test))
     force = dolfinx.fem.assemble_vector(dolfinx.fem.form(work)).array

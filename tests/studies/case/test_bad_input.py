@@ -27,7 +27,7 @@ FAULTS_OF_THE_FILE = [
     (LENGTH, "length = -1", "the damage length must be positive"),
     (LENGTH, "length = 1\ncap = 3", 'damage.cap: needs regularization = "implicit-gradient"'),
     (LENGTH, "length = 1\ninitial_crack = [true]", "damage.initial_crack[1]: must be one group's name"),
-    ("[material]", "[material]\nbulk_modulos = 1", 'has one "bulk_modulus"'),
+    ("[material]", "[material]\nbulk_modulos = 1", 'did you mean "bulk_modulus"'),
     ("[material]", '[material]\nbulk_modulus = "1 mm"', "is not a known unit of stress"),
     ('on = "top"', "", "boundary[2].on: is missing"),
     (PULL, "", "boundary[2]: needs a displacement, a traction or a pressure"),

@@ -13,21 +13,25 @@ import ufl
 from fe_chaindamage._arrays import Array, Indices
 from fe_chaindamage.errors import InputError
 from fe_chaindamage.fem.model.bulk.basis import map_points, tabulate_basis
-from fe_chaindamage.fem.model.bulk.elements import CellData, Elements
-from fe_chaindamage.fem.model.bulk.law import PointLaw
-from fe_chaindamage.fem.model.bulk.volumetric import Constraint, intact_compliance
+from fe_chaindamage.fem.model.bulk.cavitation import Cavitation
+from fe_chaindamage.fem.model.bulk.elements import CellData, Elements, Physics
+from fe_chaindamage.fem.model.bulk.memory import require_memory
+from fe_chaindamage.fem.model.bulk.stabilisation import Stabilisation
+from fe_chaindamage.fem.model.bulk.volumetric import VolumeLaw
 from fe_chaindamage.fem.model.statement.kinematics import KINEMATICS
-from fe_chaindamage.fem.model.statement.problem import Problem
+from fe_chaindamage.fem.model.statement.problem import Problem, length_in, stated_regions
+from fe_chaindamage.fem.model.statement.regions import Region
+from fe_chaindamage.fem.parallel import shared_errors
 from fe_chaindamage.fem.plugin.quadrature import QuadratureField, QuadraturePoints
-from fe_chaindamage.network.material import Material
 
 
-class Region(Elements):
+class RegionElements(Elements):
     """The cells of one material, with their place in the mesh."""
 
-    def __init__(self, body: "Body", material: Material, points: QuadraturePoints) -> None:
+    def __init__(self, body: "Body", stated: Region, physics: Physics, points: QuadraturePoints) -> None:
         problem, kinematics, d = body.problem, body.kinematics, body.dimension
-        self.points, self.depth = points, body.depth
+        self.points, self.depth, self.length = points, body.depth, length_in(problem, stated)
+        self.material, self.bulk_modulus = stated.material, stated.bulk_modulus
         element = body.displacement_space.element.basix_element
         basis = tabulate_basis(element, points, kinematics.mixed, kinematics.revolved)
         x, jacobian = map_points(points)
@@ -42,17 +46,11 @@ class Region(Elements):
         cells = CellData(
             body.cell_dofs[points.cells], inverse.reshape(*shape, slots, slots), volumes.reshape(shape)
         )
-        constraint = None
-        if kinematics.mixed:
-            constraint = Constraint(intact_compliance(material, problem.bulk_modulus), problem.dilation_onset)
-        law = PointLaw(material, d == 2, problem.residual_stiffness, points.count)
-        super().__init__(basis, cells, law, constraint)
+        super().__init__(basis, cells, physics)
 
     def stress_tensors(self) -> Array:
         """(points, 9) `total_stress` with all its entries."""
-        stress = np.zeros((self.points.count, 9))
-        stress[:, self.law.components] = self.total_stress()
-        return stress
+        return self.law.whole(self.total_stress()).reshape(-1, 9)
 
     @cached_property
     def stress_field(self) -> QuadratureField:
@@ -61,7 +59,7 @@ class Region(Elements):
 
 
 class Body:
-    """The unknown `w` is the displacement, or Taylor and Hood's pair of displacement and pressure."""
+    """The unknown `w` is the displacement, and in a mixed problem also a linear pressure."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self.mesh, self.comm = problem, problem.mesh, problem.mesh.comm
@@ -89,20 +87,32 @@ class Body:
         self.depth = self.kinematics.depth(x, dolfinx.fem.Constant(mesh, float(problem.thickness)))
         # One point integrates a linear triangle exactly; the other rules are the full ones.
         degree = 1 if self.degree == 1 and mesh.ufl_cell().is_simplex else 2 * self.degree
-        self.regions = [Region(self, m, QuadraturePoints(mesh, degree, dx)) for m, dx in _partition(problem)]
+        parts = [(r, self._physics(r), QuadraturePoints(mesh, degree, dx)) for r, dx in _partition(problem)]
+        require_memory(problem, [(physics.law, points) for _, physics, points in parts])
+        self.regions = [RegionElements(self, *part) for part in parts]
         self.volume = self.comm.allreduce(sum(region.volumes.sum() for region in self.regions))
+        self.modulus = min(region.law.modulus for region in self.regions)
 
         self._force = dolfinx.la.vector(self.space.dofmap.index_map, self.space.dofmap.index_map_bs)
+        volumes = np.zeros_like(self.w.x.array)
+        for region in self.regions:
+            if region.physics.volume:
+                region.add_pressure_integral(1.0, volumes)
+        self.pressure_volumes = self.sum_at_owners(volumes)  # that each owned unknown constrains
 
-    def deform(self, chains: bool = True) -> None:
-        """Take in a new `w`, whose owned entries have been set. Without `chains`, only its pressure."""
+    def deform(self, moved: bool = True) -> None:
+        """Take in a new `w`, whose owned entries have been set. Unless it has `moved`, only its pressure."""
         self.w.x.scatter_forward()
         for region in self.regions:
-            region.deform(self.w.x.array, chains)
+            region.deform(self.w.x.array, moved)
 
-    def respond(self, tangent: bool = False, chains: bool = True) -> float:
+    def respond(self, tangent: bool = False) -> float:
         """Evaluate the materials. Returns the internal Lagrangian, which is infinite for an inverted cell."""
-        return self.comm.allreduce(float(sum(region.respond(tangent, chains) for region in self.regions)))
+        if not any(region.law.terms for region in self.regions):
+            return self.comm.allreduce(float(sum(region.respond(tangent) for region in self.regions)))
+        with shared_errors(self.comm):  # a law of the user's may raise on one rank
+            energy = float(sum(region.respond(tangent) for region in self.regions))
+        return self.comm.allreduce(energy)
 
     def internal_force(self) -> Array:
         """The owned entries, at the last `respond`. Rows of the pressure hold the constraint."""
@@ -123,14 +133,19 @@ class Body:
         self._force.scatter_forward()
         return self._force.array.copy()
 
+    def valence(self, dofs: Indices) -> Array:
+        """How often each local unknown occurs in these, on all ranks."""
+        return self.with_ghosts(
+            self.sum_at_owners(np.bincount(dofs.ravel(), minlength=len(self.w.x.array)).astype(float))
+        )
+
     def stored_energy(self) -> float:
         energy = sum(region.volumes @ region.stored_energy() for region in self.regions)
         return self.comm.allreduce(float(energy))
 
     def inverted_share(self) -> float:
         """The share of the volume in intact cells that are inside out. Only mixed problems can have any."""
-        volumes = (r.volumes @ r.volumetric.inverted_points(r.volumes) for r in self.regions if r.volumetric)
-        return self.comm.allreduce(float(sum(volumes))) / self.volume
+        return self.comm.allreduce(sum(region.inverted_volume() for region in self.regions)) / self.volume
 
     def dot(self, a: Array, b: Array) -> float:
         """The global product of two arrays of owned entries."""
@@ -139,6 +154,24 @@ class Body:
     def largest(self, values: Array) -> float:
         """The global maximum of magnitudes."""
         return self.comm.allreduce(float(np.abs(values).max(initial=0)), op=MPI.MAX)
+
+    def _physics(self, stated: Region) -> Physics:
+        problem, material, mixed = self.problem, stated.material, self.kinematics.mixed
+        constrained = mixed and not material.compressible
+        law = material.point_law(
+            planar=self.dimension == 2,
+            packed=True,
+            residual_stiffness=problem.residual_stiffness,
+            least_volume=-np.inf if constrained else 0.0,
+            plane_stress=not mixed,
+        )
+        if not constrained:
+            return Physics(law, None, None, thins=not material.compressible)
+        volume = (Cavitation if problem.cavitation else VolumeLaw)(
+            law, stated.bulk_modulus, problem.dilation_onset
+        )
+        stabilisation = Stabilisation(self.dimension + 1, volume.shear_modulus) if self.degree == 1 else None
+        return Physics(law, volume, stabilisation, thins=False)
 
     def _locate_displacements(self) -> None:
         """`node_dofs` (nodes, dimension) are the displacement's places in `w`, with owned nodes first."""
@@ -161,16 +194,15 @@ class Body:
             self.cell_dofs = np.hstack([self.cell_dofs, self.space.sub(1).dofmap.list])
 
 
-def _partition(problem: Problem) -> list[tuple[Material, ufl.Measure | None]]:
-    """Each distinct material with its measure. Regions of equal material are one."""
+def _partition(problem: Problem) -> list[tuple[Region, ufl.Measure | None]]:
+    """Each distinct statement with its measure. Regions that are stated alike are one."""
+    mesh, dim, stated = problem.mesh, problem.mesh.topology.dim, stated_regions(problem)
     if not problem.regions:
-        return [(problem.material, None)]
-    mesh, dim = problem.mesh, problem.mesh.topology.dim
-    materials = list(dict.fromkeys([problem.material, *problem.regions.values()]))
+        return [(stated[0], None)]
     cell_map = mesh.topology.index_map(dim)
     labels = np.full(cell_map.size_local + cell_map.num_ghosts, -1, dtype=np.int32)
-    for part, material in problem.regions.items():
-        label = materials.index(material)
+    for part, region in zip(problem.regions, stated[1:], strict=True):
+        label = stated.index(region)
         if part.dim != dim:
             raise InputError(f'the region "{part.name}" must be a group of cells')
         if mesh.comm.allreduce(int((~np.isin(labels[part.entities], (-1, label))).sum())):
@@ -179,4 +211,4 @@ def _partition(problem: Problem) -> list[tuple[Material, ufl.Measure | None]]:
     labels = np.maximum(labels, 0)
     tags = dolfinx.mesh.meshtags(mesh, dim, np.arange(len(labels), dtype=np.int32), labels)
     dx = ufl.Measure("dx", mesh, subdomain_data=tags)
-    return [(m, dx(i)) for i, m in enumerate(materials) if mesh.comm.allreduce(int((labels == i).sum()))]
+    return [(r, dx(i)) for i, r in enumerate(stated) if mesh.comm.allreduce(int((labels == i).sum()))]

@@ -12,13 +12,17 @@ from scipy.sparse import csr_array
 from fe_chaindamage._arrays import Array, Indices
 from fe_chaindamage.fem.model.bulk import kernels
 from fe_chaindamage.fem.model.bulk.basis import Basis
-from fe_chaindamage.fem.model.bulk.law import PointLaw
-from fe_chaindamage.fem.model.bulk.volumetric import Constraint, Volumetric
+from fe_chaindamage.fem.model.bulk.broken import CRACKING, severance
+from fe_chaindamage.fem.model.bulk.stabilisation import Stabilisation
+from fe_chaindamage.fem.model.bulk.volumetric import Volume, VolumeLaw
+from fe_chaindamage.network.terms import History, initial_history
+from fe_chaindamage.network.update import PointLaw, step_loss
 
 # The matrix has this compliance, in 1 / modulus, so that it can be factorised without pivoting. The residual
 # has none, so the solution does not change.
 _PIVOT = 1e-10
 _CHUNK = 2**16  # numbers in the work arrays of the stiffness, which then stay in the cache
+_STALE, _STRESS, _TANGENT = range(3)  # how much of the result belongs to the present state
 
 
 class CellData(NamedTuple):
@@ -29,109 +33,214 @@ class CellData(NamedTuple):
     volumes: Array  # (cells, points); zero in ghost cells, so that sums count each cell once
 
 
-class Elements:
-    """`deform` and `set_damage` set the state, `respond` evaluates it, and the rest reads the result."""
+class Physics(NamedTuple):
+    """What all cells of a material share. None of it has a state."""
 
-    def __init__(self, basis: Basis, cells: CellData, law: PointLaw, constraint: Constraint | None) -> None:
-        self.basis, self.cells, self.law, self.constraint = basis, cells, law, constraint
-        self.volumes = cells.volumes.ravel()
-        d, (per_cell, slots, nodes) = basis.dimension, basis.displacement.shape
-        self._sizes = kernels.Counts((0,) * d, (0,) * slots)
+    law: PointLaw
+    volume: VolumeLaw | None  # if a pressure field keeps its volume
+    stabilisation: Stabilisation | None
+    thins: bool  # whether its thickness does, as in plane stress
+
+
+class Mark(NamedTuple):
+    """What the losses of a step are measured from."""
+
+    total_damage: Array
+    terms_energy: Array
+    volume: Volume
+    pressures: Array
+
+
+class Elements:
+    """`deform`, `set_damage` and `set_history` set the state, and `respond` evaluates it into `out`.
+
+    The force and the stiffness refuse a result that the state has moved on from.
+    """
+
+    def __init__(self, basis: Basis, cells: CellData, physics: Physics) -> None:
+        self.basis, self.cells, self.physics, self.law = basis, cells, physics, physics.law
+        self.volumes, law = cells.volumes.ravel(), physics.law
+        count, d, (per_cell, slots, nodes) = len(self.volumes), basis.dimension, basis.displacement.shape
+        self._counts = kernels.Counts((0,) * d, (0,) * slots)
         self._shape = (len(cells.dofs), d, per_cell, slots)
         by_axis = cells.dofs[:, : nodes * d].reshape(-1, nodes, d).swapaxes(1, 2)
         self._motion = by_axis.reshape(-1, nodes).astype(np.intp)
-        self._pressures = cells.dofs[:, nodes * d :].astype(np.intp)
-        self.volumetric = Volumetric(law, constraint, per_cell) if constraint else None
-        mixed = self.volumetric
-        J, p, weights = (
-            (mixed.J, mixed.p, mixed.weights) if mixed else (self.volumes * 0, np.empty(0), np.empty((3, 0)))
-        )
+        self._pressure_dofs = cells.dofs[:, nodes * d :].astype(np.intp)
+        self._pressures = np.zeros(self._pressure_dofs.shape)
+        self.F, self.out = np.zeros((count, len(law.components))), law.result(count, driving=True)
+        self.volume = Volume(np.ones(count), np.zeros(count), np.zeros((0, count)))
+        self._U = kernels.Derivatives(*np.zeros((6, count)))
         inverse = cells.inverse.reshape(-1, slots, slots)
-        self._points = kernels.Points(inverse, self.volumes, law.F, J, p, weights, law.stress, law.tangent)
-        self.set_damage(law.virgin_damage(len(self.volumes)))
+        self._points = kernels.Points(
+            inverse,
+            self.volumes,
+            self.F,
+            self.volume.J,
+            self.out.stress,
+            self.out.tangent,
+            self._U,
+            physics.thins,
+        )
+        self.set_history(initial_history(law.variables, count), 0.0)
+        self.set_damage(law.virgin_damage(count))
 
     def set_damage(self, damage: Array) -> None:
-        self.damage = damage
-        if self.volumetric:
-            self.volumetric.set_damage(damage)
+        self.damage, self._fresh = damage, _STALE
+        if self.physics.volume:
+            self.volume = self.volume._replace(weights=self.physics.volume.weights(damage))
+        if self.physics.stabilisation:
+            self._cell_weights = self.volumes * self.volume.weights[0] ** 2
+
+    def set_history(self, history: History, dt: float) -> None:
+        """The committed history, which is never written to, and the seconds since."""
+        self.history, self.dt, self._fresh = history, dt, _STALE
 
     def take(self, cells: Indices, dofs: Indices) -> "Elements":
         """Some of the cells, with their `dofs` in a numbering of their own."""
-        data, law = CellData(dofs, self.cells.inverse[cells], self.cells.volumes[cells]), self.law
-        part = PointLaw(law.material, law.planar, law.residual_stiffness, data.volumes.size)
-        return Elements(self.basis, data, part, self.constraint)
+        return Elements(
+            self.basis, CellData(dofs, self.cells.inverse[cells], self.cells.volumes[cells]), self.physics
+        )
 
-    def deform(self, w: Array, chains: bool = True) -> None:
-        """Take the pressure from the unknowns and, with `chains`, F."""
-        if chains:
+    def history_of(self, cells: Indices) -> History:
+        """The rows of `history` that belong to some of the cells."""
+        rows = (cells[:, None] * self._shape[2] + np.arange(self._shape[2])).ravel()
+        return {name: values[rows] for name, values in self.history.items()}
+
+    def deform(self, w: Array, moved: bool = True) -> None:
+        """Take in the unknowns. Unless the body has `moved`, only its pressure has changed."""
+        if moved:
             slots = w[self._motion] @ self.basis.slots.T
-            kernels.deform(self._sizes, slots.reshape(self._shape), self._points)
-            if self.volumetric:
-                self.volumetric.deform()
-        if self.volumetric:
-            self.volumetric.p[:] = (w[self._pressures] @ self.basis.pressure.T).ravel()
+            kernels.deform(self._counts, slots.reshape(self._shape), self._points)
+            self._fresh = _STALE
+        if self.physics.volume:
+            self._pressures = w[self._pressure_dofs]
+            self.volume.p[:] = (self._pressures @ self.basis.pressure.T).ravel()
 
-    def respond(self, tangent: bool, chains: bool = True, convex: bool = False) -> float:
-        """Returns the internal Lagrangian, which is infinite for an inverted cell.
-
-        Without `chains`, the law's last evaluation stands.
-        """
-        if chains and not self.law.respond(self.damage, tangent, -np.inf if self.volumetric else 0.0, convex):
-            return np.inf
-        density = self.law.energy + self.volumetric.lagrangian() if self.volumetric else self.law.energy
-        return float(self.volumes @ density)
+    def respond(self, tangent: bool, convex: bool = False) -> float:
+        """Returns the Lagrangian of the step, which is infinite for an inverted cell."""
+        wanted, (law, volume, stabilisation, _) = _TANGENT if tangent else _STRESS, self.physics
+        if self._fresh < wanted or convex:
+            self._fresh = _STALE
+            if not law.update(
+                self.F, self.damage, self.history, self.dt, self.out, tangent=tangent, convex=convex
+            ):
+                return np.inf
+            self._fresh = _STRESS if convex else wanted
+        energy = self.volumes @ self.out.potential
+        if volume:
+            volume.evaluate(self.volume, self._U)
+            energy += self.volumes @ self._U.U
+        if stabilisation:
+            energy -= stabilisation.product(self._cell_weights, self._pressures, self._pressures).sum()
+        return float(energy)
 
     def stored_energy(self) -> Array:
         """The density at each point."""
-        return self.law.energy + self.volumetric.stored() if self.volumetric else self.law.energy
+        density = self.out.energy + self._U.U - self.volume.p * self._U.p
+        if self.physics.stabilisation:
+            density += self.physics.stabilisation.product(
+                self.volume.weights[0] ** 2, self._pressures, self._pressures
+            )
+        return density
+
+    def mark(self) -> Mark:
+        volume = Volume(self.volume.J.copy(), self.volume.p.copy(), self.volume.weights)
+        return Mark(self.out.total_damage.copy(), self.out.terms.energy.copy(), volume, self._pressures)
+
+    def released(self, mark: Mark) -> Array:
+        """The energy density that the volume term has lost to damage since the mark."""
+        _, volume, stabilisation, _ = self.physics
+        density = volume.released(mark.volume, self.volume) if volume else np.zeros(len(self.volumes))
+        if stabilisation:
+            change = self.volume.weights[0] ** 2 - mark.volume.weights[0] ** 2
+            density += stabilisation.product(change, mark.pressures, self._pressures)
+        return density
+
+    def viscous_loss(self, mark: Mark) -> float:
+        """What the law's terms have lost since the mark."""
+        if not self.law.terms:
+            return 0.0
+        out = self.out
+        density = step_loss(
+            mark.total_damage, out.total_damage, mark.terms_energy, out.terms.energy, out.terms.loss
+        )
+        return float(self.volumes @ density)
+
+    def severance(self) -> Array:
+        """(cells, points)"""
+        return severance(self.law, self.damage).reshape(self.cells.volumes.shape)
+
+    def inverted_volume(self) -> float:
+        """Of those cells that are far from broken, yet inside out as a whole."""
+        inverted = np.flatnonzero(
+            (self.volume.J.reshape(self.cells.volumes.shape) * self.cells.volumes).sum(axis=1) < 0
+        )
+        if not len(inverted) or not self.physics.volume:
+            return 0.0
+        intact = self.severance()[inverted].max(axis=1) <= min(self.physics.volume.onset, CRACKING) / 2
+        return float(self.cells.volumes[inverted[intact]].sum())
 
     def total_stress(self) -> Array:
         """The first Piola stress with its pressure, in the law's components. In plane stress P33 = 0."""
-        stress = np.empty_like(self.law.stress)
-        kernels.total_stress(self._sizes, self._points, stress)
+        self._require(_STRESS)
+        stress = np.empty_like(self.out.stress)
+        kernels.total_stress(self._counts, self._points, stress)
         return stress
 
     def add_force(self, force: Array) -> None:
         """Rows of the pressure get the constraint."""
         slots = np.empty(self._shape)
-        kernels.pull_back_stress(self._sizes, self._points, self.total_stress(), slots)
-        nodal = slots.reshape(-1, len(self.basis.slots)) @ self.basis.slots
-        force += np.bincount(self._motion.ravel(), nodal.ravel(), len(force))
-        if self.volumetric:
-            self.add_pressure_integral(self.volumetric.violation(), force)
+        kernels.pull_back_stress(self._counts, self._points, self.total_stress(), slots)
+        kernels.add_at(force, self._motion, slots.reshape(-1, len(self.basis.slots)) @ self.basis.slots)
+        if self.physics.volume:
+            self.add_pressure_integral(self._U.p, force)
+        if self.physics.stabilisation:
+            kernels.add_at(
+                force,
+                self._pressure_dofs,
+                self.physics.stabilisation.force(self._cell_weights, self._pressures),
+            )
 
     def add_pressure_integral(self, density: Array | float, vector: Array) -> None:
         """The integral of `density` with each of the pressure's shape functions."""
         nodal = (self.volumes * density).reshape(self.cells.volumes.shape) @ self.basis.pressure
-        vector += np.bincount(self._pressures.ravel(), nodal.ravel(), len(vector))
+        kernels.add_at(vector, self._pressure_dofs, nodal)
 
     def add_stiffness(
         self, starts: Indices, offsets: Indices, data: Array, convex: bool, units: Array
     ) -> None:
         """Add to a compressed matrix, as `kernels.add_blocks` describes."""
+        if convex:
+            self.respond(tangent=True, convex=True)
+        else:
+            self._require(_TANGENT)
         count, d, per_cell, slots = self._shape
-        pairs, nodes, vertices = d * (d + 1) // 2, self._motion.shape[1], self._pressures.shape[1]
-        of_uu, of_up, of_pp = self.basis.products
-        if count:  # all displacements share one unit, and so do all pressures
-            u, p = units[self.cells.dofs[0, [0, -1]]]
-            of_uu, of_up, of_pp = of_uu * u * u, of_up * u * p, of_pp * p * p
-        softness = (
-            -self.volumes * (self.volumetric.weights[1] + _PIVOT / self.law.modulus)
-            if self.volumetric
-            else self.volumes
+        if not count:
+            return
+        pairs, nodes, vertices = d * (d + 1) // 2, self._motion.shape[1], self._pressure_dofs.shape[1]
+        u, p = units[self.cells.dofs[0, [0, -1]]]  # all displacements share one unit, and so do all pressures
+        of_uu, of_up, of_pp = (
+            a * unit for a, unit in zip(self.basis.products, (u * u, u * p, p * p), strict=True)
         )
+        softness = self.volumes * (self._U.pp - _PIVOT / self.law.modulus)
         pp = (softness.reshape(count, per_cell) @ of_pp).reshape(count, vertices, vertices)
-        chunk = max(_CHUNK // (pairs * len(of_uu)), 16)
+        if self.physics.stabilisation:
+            pp += self.physics.stabilisation.stiffness(self._cell_weights * p * p)
+        chunk = max(_CHUNK // (pairs * max(of_uu.shape)), 16)
         for first in range(0, count, chunk):
             n, cells = min(chunk, count - first), slice(first, first + chunk)
             uu, up = np.empty((n, pairs, per_cell, slots, slots)), np.empty((n, d, per_cell, slots))
-            kernels.pull_back_tangent(self._sizes, self._points, first, convex, uu, up)
+            kernels.pull_back_tangent(self._counts, self._points, first, convex, uu, up)
             blocks = (
                 (uu.reshape(n * pairs, -1) @ of_uu).reshape(n, pairs, nodes, nodes),
                 (up.reshape(n * d, -1) @ of_up).reshape(n, d, nodes, vertices),
                 pp[cells],
             )
-            kernels.add_blocks(self._sizes, blocks, self.cells.dofs[cells], starts, offsets[cells], data)
+            kernels.add_blocks(self._counts, blocks, self.cells.dofs[cells], starts, offsets[cells], data)
+
+    def _require(self, freshness: int) -> None:
+        if self._fresh < freshness:
+            raise RuntimeError("the state has changed since `respond`, or that left out the tangent")
 
 
 class Stiffness:
@@ -144,17 +253,23 @@ class Stiffness:
         incidence = csr_array((np.ones(dofs.size, dtype=bool), dofs.ravel(), ends), shape=(len(dofs), size))
         pattern = csr_array(incidence.T @ incidence)
         pattern.sort_indices()
-        self._starts, columns = pattern.indptr.astype(np.int64), pattern.indices.astype(np.int32)
+        self._starts, self._columns = pattern.indptr.astype(np.int64), pattern.indices.astype(np.int32)
         kind = np.uint8 if np.diff(self._starts).max(initial=0) <= 256 else np.uint16
         self._offsets = [np.empty((*p.cells.dofs.shape, dofs.shape[1]), dtype=kind) for p in parts]
         for part, offsets in zip(parts, self._offsets, strict=True):
-            kernels.find_offsets(part.cells.dofs, self._starts, columns, offsets)
-        self.matrix = csr_array((np.zeros(pattern.nnz), columns, pattern.indptr), shape=(size, size))
+            kernels.find_offsets(part.cells.dofs, self._starts, self._columns, offsets)
+        self.matrix = csr_array((np.zeros(pattern.nnz), self._columns, pattern.indptr), shape=(size, size))
 
     def assemble(self, convex: bool, units: Array) -> None:
         """D K D, with D the `units`. With `convex` it has no negative curvature, so a step is downhill."""
         self.matrix.data[:] = 0
         for part, offsets in zip(self._parts, self._offsets, strict=True):
-            if convex:
-                part.respond(tangent=True, convex=True)
             part.add_stiffness(self._starts, offsets, self.matrix.data, convex, units)
+
+    def add(self, rows: Indices, columns: Indices, values: Array, units: Array) -> None:
+        """Further entries of K, each between two unknowns of one cell."""
+        scaled, places = (
+            values * units[rows] * units[columns],
+            (rows.astype(np.int64), columns.astype(np.int64)),
+        )
+        kernels.add_entries(*places, scaled, self._starts, self._columns, self.matrix.data)

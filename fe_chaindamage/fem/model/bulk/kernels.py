@@ -1,8 +1,8 @@
 """The point-wise part of assembly. tests/fem/model/test_stiffness.py states the same forms in UFL.
 
-F has the 9 entries of a solid, or the 5 of a plane problem, with F33 last. The constraint adds
-q cof F to the stress. In a mixed problem q = g p - mu L'(J), as in `volumetric.py`. In plane stress J = 1,
-F33 follows from the other entries, and q frees the faces.
+F has the 9 entries of a solid, or the 5 of a plane problem, with F33 last. A volume term U(J, p) adds
+U_J cof F to the stress. In a sheet that `thins`, J = 1, F33 follows from the other entries, and the
+multiple of cof F is the one that frees the faces.
 
 Counts come as the lengths of tuples, so that each case compiles with its small loops unrolled.
 """
@@ -15,7 +15,6 @@ from numba import carray
 from fe_chaindamage._arrays import Array, Indices
 from fe_chaindamage.network.compiled import inlined, kernel, on_stack
 
-PARABOLA_BELOW = 0.25  # the J below which L(J) is a parabola instead of ln J
 # det F is the sum of sign * F[a] F[b] F[c] over these rows (a, b, c, sign).
 _PLANE_TERMS = np.array([[0, 3, 4, 1], [1, 2, 4, -1]])
 _SOLID_TERMS = np.array(
@@ -29,17 +28,28 @@ class Counts(NamedTuple):
     slots: tuple[int, ...]
 
 
+class Derivatives(NamedTuple):
+    """The volume term and its derivatives at each point."""
+
+    U: Array
+    J: Array
+    p: Array
+    JJ: Array
+    Jp: Array
+    pp: Array
+
+
 class Points(NamedTuple):
-    """One row per point, but for `constraint`. In plane stress `pressure` and `constraint` are empty."""
+    """One row per point."""
 
     inverse: Array  # (slots, slots) takes slots to derivatives in space, and the value to u / r
     volumes: Array
     F: Array
     J: Array
-    pressure: Array
-    constraint: Array  # (3, points) mu, c and g
-    stress: Array  # of the chains
-    tangent: Array  # of the chains; its upper triangle
+    stress: Array  # of the law
+    tangent: Array  # of the law; its upper triangle
+    U: Derivatives
+    thins: bool
 
 
 @inlined
@@ -61,11 +71,7 @@ def _cofactor(F: Array, n: int, d: int, cof: Array) -> None:
 
 @inlined
 def _multiplier(points: Points, n: int) -> float:
-    if not len(points.pressure):
-        return -points.stress[n, 4] * points.F[n, 4]
-    above = max(points.J[n], PARABOLA_BELOW)
-    slope = (1 - (points.J[n] - above) / PARABOLA_BELOW) / above
-    return points.constraint[2, n] * points.pressure[n] - points.constraint[0, n] * slope
+    return -points.stress[n, 4] * points.F[n, 4] if points.thins else points.U.J[n]
 
 
 @kernel
@@ -93,13 +99,13 @@ def deform(sizes: Counts, slots: Array, points: Points) -> None:
             if d < S:
                 F[n, 4] = 1 + slots[cell, 0, q, S - 1] * K[n, S - 1, S - 1]
             else:
-                F[n, 4] = 1.0 if len(points.pressure) else 1 / area
+                F[n, 4] = 1 / area if points.thins else 1.0
             J[n] = area * F[n, 4]
 
 
 @kernel
 def total_stress(sizes: Counts, points: Points, out: Array) -> None:
-    """Fill `out`, shaped like F, with the first Piola stress of chains and constraint."""
+    """Fill `out`, shaped like F, with the first Piola stress of the law and the volume term."""
     cof = carray(on_stack(9, np.float64), 9)
     for n in range(len(out)):
         _cofactor(points.F, n, len(sizes.axes), cof)
@@ -125,8 +131,7 @@ def pull_back_stress(sizes: Counts, points: Points, stress: Array, out: Array) -
 
 @inlined
 def _total_tangent(points: Points, n: int, d: int, convex: bool, cof: Array, A: Array) -> None:
-    m, F, mixed = 9 if d == 3 else 5, points.F, len(points.pressure) > 0
-    bulk = points.constraint[0, n] / max(points.J[n], PARABOLA_BELOW) ** 2 if mixed else 0.0
+    m, F, bulk = 9 if d == 3 else 5, points.F, points.U.JJ[n]
     k = 0
     for a in range(m):
         for b in range(a, m):
@@ -137,7 +142,7 @@ def _total_tangent(points: Points, n: int, d: int, convex: bool, cof: Array, A: 
         for turn in range(3):
             a, b, c = terms[t, turn], terms[t, (turn + 1) % 3], terms[t, (turn + 2) % 3]
             A[b, a] = A[a, b] = A[a, b] + terms[t, 3] * q * F[n, c]
-    if d == 3 or mixed:
+    if d == 3 or not points.thins:
         return
     thickness = F[n, 4]
     # Of F33's curvature, that of a dilation or rotation is negative. That of a shear stays, or a flattened
@@ -156,7 +161,7 @@ def pull_back_tangent(sizes: Counts, points: Points, first: int, convex: bool, u
     """Fill the stiffness of the slots of the cells from `first` on.
 
     `uu` is (cells, pairs of axes i <= k, points of a cell, slots, slots), and `up` is (cells, axes, points of
-    a cell, slots). With `convex`, the constraint's indefinite part is left out.
+    a cell, slots). With `convex`, the volume term's indefinite part is left out.
     """
     d, S, per_cell, K = len(sizes.axes), len(sizes.slots), uu.shape[2], points.inverse
     cof, A = carray(on_stack(9, np.float64), 9), carray(on_stack(81, np.float64), (9, 9))
@@ -183,12 +188,12 @@ def pull_back_tangent(sizes: Counts, points: Points, first: int, convex: bool, u
                                 value += K[n, s, J] * half[J, t]
                             uu[cell, pair, q, s, t] = value
                     pair += 1
-                if len(points.pressure):
+                if not points.thins:
                     for s in range(S):
                         value = 0.0
                         for J in range(S):
                             value += K[n, s, J] * cof[_entry(i, J, d)]
-                        up[cell, i, q, s] = volume * points.constraint[2, n] * value
+                        up[cell, i, q, s] = volume * points.U.Jp[n] * value
 
 
 @kernel
@@ -236,3 +241,21 @@ def find_offsets(dofs: Indices, starts: Indices, columns: Indices, offsets: Indi
                 while columns[start + offset] != dofs[cell, c]:
                     offset += 1
                 offsets[cell, r, c] = offset
+
+
+@kernel
+def add_entries(
+    rows: Indices, columns: Indices, values: Array, starts: Indices, pattern: Indices, data: Array
+) -> None:
+    """Add single entries, which the `pattern` of sorted columns has, to a compressed matrix."""
+    for k in range(len(rows)):
+        start = starts[rows[k]]
+        data[start + np.searchsorted(pattern[start : starts[rows[k] + 1]], columns[k])] += values[k]
+
+
+@kernel
+def add_at(vector: Array, places: Indices, values: Array) -> None:
+    """`np.add.at` for two tables of one shape, several times faster."""
+    for i in range(places.shape[0]):
+        for j in range(places.shape[1]):
+            vector[np.uint64(places[i, j])] += values[i, j]

@@ -11,9 +11,10 @@ from numpy.typing import ArrayLike
 
 from fe_chaindamage._arrays import Indices, finite_array
 from fe_chaindamage.errors import InputError
+from fe_chaindamage.fem.model.geometry.facets import held_facets
 from fe_chaindamage.fem.model.geometry.sizes import cell_sizes
 from fe_chaindamage.fem.model.geometry.slits import Faces, surface
-from fe_chaindamage.fem.model.statement.problem import Problem
+from fe_chaindamage.fem.model.statement.problem import Problem, damage_lengths
 from fe_chaindamage.fem.part import Part
 
 _ON_LINE = 1e-6  # of the crack's length; many programs write coordinates in single precision
@@ -51,10 +52,15 @@ def initially_broken(problem: Problem) -> Broken:
         if problem.has_thin_cuts and _on_the_surface(problem.mesh, part):
             corners |= touched & _resolved(problem, space, touched.any(axis=1))
             # A crack's core is a cell wide. Without one at its tip, a cut would have to widen before it ran.
-            cells.append(Faces(problem.mesh, part).tips()[1])
+            cells.append(cut_faces(problem, part).cores())
         else:  # inside the body, only broken cells can open
             cells.append(np.flatnonzero(touched.any(axis=1)))
     return Broken(np.concatenate(cells), corners)
+
+
+def cut_faces(problem: Problem, part: Part) -> Faces:
+    """Those of an initial crack, which may end on a plane of symmetry or on a grip. Collective."""
+    return Faces(problem.mesh, part, np.logical_or(*held_facets(problem)))
 
 
 def _on_the_surface(mesh: dolfinx.mesh.Mesh, part: Part) -> bool:
@@ -67,7 +73,7 @@ def _resolved(problem: Problem, space: dolfinx.fem.FunctionSpace, touching: np.n
     """The corners at vertices that only fine cells share. Far from its tip a slit needs no damage."""
     sizes = cell_sizes(problem.mesh).across
     finest = problem.mesh.comm.allreduce(float(sizes[touching].min(initial=np.inf)), op=MPI.MIN)
-    limit = max(_RESOLVED * (problem.damage_length(problem.material) or 0), _NEAR_FINEST * finest)
+    limit = max(_RESOLVED * min(damage_lengths(problem), default=0), _NEAR_FINEST * finest)
     coarse = dolfinx.la.vector(space.dofmap.index_map)
     coarse.array[space.dofmap.list[sizes > limit]] = 1
     coarse.scatter_reverse(dolfinx.la.InsertMode.add)

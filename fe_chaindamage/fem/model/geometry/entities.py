@@ -6,7 +6,7 @@ import basix
 import dolfinx
 import numpy as np
 
-from fe_chaindamage._arrays import Indices
+from fe_chaindamage._arrays import Array, Indices
 from fe_chaindamage.fem.part import Part
 
 
@@ -30,3 +30,13 @@ def membership(mesh: dolfinx.mesh.Mesh, part: Part) -> np.ndarray:
     marks.scatter_reverse(dolfinx.la.InsertMode.add)
     marks.scatter_forward()
     return np.asarray(marks.array[entities] > 0)
+
+
+def facet_totals(mesh: dolfinx.mesh.Mesh, values: np.ndarray | float) -> Array:
+    """(local cells, facets of a cell) the sum of such `values` over each facet's cells. Collective."""
+    facets, owned = entities_of_cells(mesh, mesh.topology.dim - 1), owned_cells(mesh)
+    totals = dolfinx.la.vector(mesh.topology.index_map(mesh.topology.dim - 1))
+    np.add.at(totals.array, facets[:owned], np.broadcast_to(1.0 * values, facets.shape)[:owned])
+    totals.scatter_reverse(dolfinx.la.InsertMode.add)
+    totals.scatter_forward()
+    return np.asarray(totals.array[facets])

@@ -43,7 +43,7 @@ class Profile:
         else:
             takes_time(self.shape)
         if self.history is not None:
-            _turning_points("a profile's history", self.history)
+            turning_points("a profile's history", self.history)
 
 
 type History = float | Sequence[float] | Profile | Callable[..., Any]
@@ -90,7 +90,7 @@ type Load = Displacement | Traction | Pressure
 def histories(load: _VectorLoad | Pressure) -> dict[str, Array]:
     """The load's turning points, by axis, or under "normal" for a pressure."""
     return {
-        axis: _turning_points(f'the {axis} history on "{load.on.name}"', _amplitude(history))
+        axis: turning_points(f'the {axis} history on "{load.on.name}"', _amplitude(history))
         for axis, history in _components(load).items()
     }
 
@@ -126,15 +126,16 @@ def _components(load: _VectorLoad | Pressure) -> dict[str, Any]:
     return {axis: Profile(v) if callable(v) else v for axis, v in given.items() if v is not None}
 
 
-def value_at(turning_points: Array, time: float, leg: int = 0) -> float:
+def value_at(points: Array, time: float, leg: int = 0) -> float:
     """The history at a time. Before the start of `leg`, that leg's straight line goes on backwards."""
     if time < leg:
-        start = value_at(turning_points, leg)
-        return start + (time - leg) * (value_at(turning_points, leg + 1) - start)
-    return float(np.interp(time, np.arange(len(turning_points)), turning_points))
+        start = value_at(points, leg)
+        return start + (time - leg) * (value_at(points, leg + 1) - start)
+    return float(np.interp(time, np.arange(len(points)), points))
 
 
-def _turning_points(name: str, history: Any) -> Array:
+def turning_points(name: str, history: Any) -> Array:
+    """A history as an array."""
     points = finite_array(name, history)
     if points.ndim == 0:
         return np.array([0.0, float(points)])

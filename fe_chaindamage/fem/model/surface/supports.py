@@ -14,8 +14,8 @@ from fe_chaindamage.fem.plugin.jit import assemble_owned, compile_form
 ROUND_OFF = 1e-10  # relative, in tests of geometry
 
 
-def require_no_rigid_motion(body: Body, fixed: np.ndarray, pieces: int, labels: Indices) -> None:
-    """Of any of the mesh's pieces. `fixed` marks owned unknowns, and `labels` gives their pieces."""
+def free_motion(body: Body, fixed: np.ndarray, pieces: int, labels: Indices) -> str:
+    """A message on the rigid motion of a piece, if any is free. `fixed` and `labels` are by owned unknown."""
     owned = body.node_dofs[:, 0] < body.owned
     x, dofs = body.node_coordinates[owned], body.node_dofs[owned]
     piece = labels[dofs[:, 0]]
@@ -40,16 +40,17 @@ def require_no_rigid_motion(body: Body, fixed: np.ndarray, pieces: int, labels: 
         free = [n for n, s in zip(names, share, strict=True) if s > (1e-6 if "rotate" in n else 1 - 1e-6)]
         freedom = f"is free to {' and to '.join(free or ['move'])} as a rigid body"
         if pieces == 1:
-            raise InputError(f"the body {freedom}; prescribe displacements that hold it")
+            return f"the body {freedom}; prescribe displacements that hold it"
         place = ", ".join(f"{c:.3g}" for c in centres[loose].round(3 - int(np.log10(radii[loose]))) + 0.0)
-        raise InputError(
+        return (
             f"the mesh has {pieces} pieces that share no node, and the loose one around ({place}) {freedom}; "
             "join it to the rest (in gmsh, with BooleanFragments or Coherence), remove it, or hold it"
         )
+    return ""
 
 
 def require_a_free_surface(body: Body, fixed: np.ndarray) -> None:
-    if body.kinematics.mixed and body.problem.bulk_modulus is None:
+    if all(region.physics.volume and region.bulk_modulus is None for region in body.regions):
         normal_motion = ufl.dot(body.v, ufl.FacetNormal(body.mesh)) * body.depth
         swelling = assemble_owned(compile_form(normal_motion * ufl.ds(degree=2 * body.degree + 1)))
         if body.largest(swelling[~fixed]) <= ROUND_OFF * body.largest(swelling):

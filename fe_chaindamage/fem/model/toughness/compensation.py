@@ -7,9 +7,9 @@ does so in each principal direction of each cell, so the crack may run any way o
 
 import numpy as np
 
-from fe_chaindamage._arrays import Array
-from fe_chaindamage.fem.model.bulk.body import Body, Region
-from fe_chaindamage.fem.model.geometry.sizes import cell_sizes
+from fe_chaindamage._arrays import Array, Indices
+from fe_chaindamage.fem.model.bulk.body import Body, RegionElements
+from fe_chaindamage.fem.model.geometry.sizes import Sizes
 from fe_chaindamage.network.toughness import fracture_energy
 
 # In damage lengths. Larger cells are compensated as if they had this size, so they are tougher, and never
@@ -22,17 +22,30 @@ CORE = {
     ("triangle", 2): 0.95,
     ("quadrilateral", 1): 1.0,
     ("quadrilateral", 2): 1.0,
+    ("tetrahedron", 1): 0.9,
     ("tetrahedron", 2): 0.55,
     ("hexahedron", 2): 1.0,
 }
 
 
-def squared_shortening(body: Body, region: Region, length: float) -> Array:
-    """(cells, d, d) the square of each cell's length over `length`, as a tensor."""
-    law, sizes, cells = region.law, cell_sizes(body.mesh), region.points.cells
-    core_energy = law.modulus * law.dissipation.full @ law.tabulated.families.weights
-    per_size = (
-        CORE[body.mesh.topology.cell_name(), body.degree] * core_energy / fracture_energy(law.material, 1)
-    )
-    shortening = 1 - per_size * np.minimum(sizes.lengths[cells] / length, COARSEST)
-    return np.einsum("cia,ca,cja->cij", sizes.axes[cells], shortening**2, sizes.axes[cells])
+def squared_shortening(body: Body, region: RegionElements, sizes: Sizes, mirrored: Array) -> Array:
+    """(cells, d, d) the square of each cell's length over the region's, as a tensor.
+
+    `mirrored` (cells, d) is 1 for the axes across which a mirror is near. A crack on it has two cores.
+    """
+    core = _core(body, region, sizes, region.points.cells)
+    across = mirrored * np.einsum("cii->ci", core)
+    shortening = np.eye(body.dimension) - core - across[:, :, None] * np.eye(body.dimension)
+    return np.asarray(shortening @ shortening)
+
+
+def core_shares(body: Body, region: RegionElements, sizes: Sizes, cells: Indices, normals: Array) -> Array:
+    """The share of the toughness that the core takes, for cracks through these cells with these normals."""
+    return np.einsum("ci,cij,cj->c", normals, _core(body, region, sizes, cells), normals)
+
+
+def _core(body: Body, region: RegionElements, sizes: Sizes, cells: Indices) -> Array:
+    width = CORE[body.mesh.topology.cell_name(), body.degree]
+    per_size = width * region.law.rupture_energy / fracture_energy(region.material, 1)
+    shares = per_size * np.minimum(sizes.lengths[cells] / (region.length or np.inf), COARSEST)
+    return np.einsum("cia,ca,cja->cij", sizes.axes[cells], shares, sizes.axes[cells])

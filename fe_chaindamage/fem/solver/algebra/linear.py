@@ -13,6 +13,7 @@ from fe_chaindamage.errors import ConvergenceError, InputError
 from fe_chaindamage.fem.parallel import shared_errors
 
 _prefixes = (f"chaindamage{i}_" for i in count())
+_VIEWERS = ("monitor", "view", "converged_r")  # options with these words name where to print, or stand alone
 
 
 def direct_options(symmetric: bool) -> dict[str, object]:
@@ -49,8 +50,13 @@ def small_cholesky_options(ranks: int) -> dict[str, object]:
     return {**(serial if ranks == 1 else copied)}
 
 
+def failure_of(ksp: PETSc.KSP) -> ConvergenceError:
+    reasons = {v: k for k, v in vars(PETSc.KSP.ConvergedReason).items() if isinstance(v, int)}
+    return ConvergenceError(f"the linear solver failed ({reasons.get(ksp.reason)})")
+
+
 class LinearSolver:
-    """A KSP set up from options, on arrays of owned entries."""
+    """A KSP set up from options, on arrays of owned entries. `unused` are those that PETSc has not read."""
 
     def __init__(self, matrix: PETSc.Mat, options: Mapping[str, object]) -> None:
         self.matrix = matrix
@@ -61,7 +67,8 @@ class LinearSolver:
         self.ksp.setOptionsPrefix(next(_prefixes))
         self.options = {name.lstrip("-"): value for name, value in options.items()}
         self.factored: int | None = None  # PETSc's count of changes to the matrix, at the last solve
-        with shared_errors(matrix.comm.tompi4py()), self._options_in_force():
+        self.unused = set(self.options)
+        with shared_errors(matrix.comm.tompi4py()), self.options_in_force(self.ksp, self.options):
             self.ksp.setFromOptions()
 
     def solve(self, b: Array, tolerance: float) -> Array:
@@ -72,15 +79,16 @@ class LinearSolver:
         if self.factored is not None:
             self.ksp.solve(self.right_side, self.solution)
         else:
-            with self._options_in_force():  # factors and inner solvers read theirs on first use
+            with self.options_in_force(
+                self.ksp, self.options
+            ):  # factors and inner solvers read theirs on first use
                 self.ksp.solve(self.right_side, self.solution)
         direct = self.ksp.pc.type in ("lu", "cholesky", "redundant")
         self.factorizations += direct and self.factored != self.matrix.stateGet()
         self.factored = self.matrix.stateGet()
         self.iterations, self.solves = self.iterations + self.ksp.its, self.solves + 1
         if self.ksp.reason < 0:
-            reasons = {v: k for k, v in vars(PETSc.KSP.ConvergedReason).items() if isinstance(v, int)}
-            failure = ConvergenceError(f"the linear solver failed ({reasons.get(self.ksp.reason)})")
+            failure = failure_of(self.ksp)
             if direct:  # MUMPS cannot go on from a failed factorisation
                 self._start_over()
             raise failure
@@ -99,7 +107,7 @@ class LinearSolver:
 
     def use_double_precision(self) -> None:
         """From now on, if the factors have been in single precision."""
-        if self.options.get("pc_precision") == "single":
+        if "pc_precision" in self.options:
             del self.options["pc_precision"]
             self._start_over()
 
@@ -111,16 +119,21 @@ class LinearSolver:
         self.discard_factors()
 
     @contextmanager
-    def _options_in_force(self) -> Iterator[None]:
+    def options_in_force(self, ksp: PETSc.KSP, options: Mapping[str, object]) -> Iterator[None]:
         """Options leave PETSc's database again, which holds only a few hundred and is the user's too."""
-        database = PETSc.Options(self.ksp.getOptionsPrefix())
-        for name, value in self.options.items():
-            database[name] = value
+        database = PETSc.Options(ksp.getOptionsPrefix())
+        for name, value in options.items():
+            if not (isinstance(value, bool) and any(word in name for word in _VIEWERS)):
+                database[name] = value
+            elif value:
+                database[name] = None
         try:
             yield
         except PETSc.Error as error:
             cause = str(error).strip().splitlines()[-1].split("] ", 1)[-1]
             raise InputError(f"PETSc could not set up its solver; check the PETSc options: {cause}") from None
         finally:
-            for name in self.options:
+            for name in options:
+                if name not in database.getAll() or database.used(name):
+                    self.unused.discard(name)
                 del database[name]

@@ -9,9 +9,10 @@ from mpi4py import MPI  # noqa: F401
 from petsc4py import PETSc
 
 from fe_chaindamage._arrays import Array, Indices
-from fe_chaindamage.errors import ConvergenceError
+from fe_chaindamage.errors import ConvergenceError, InputError
+from fe_chaindamage.fem.parallel import shared_errors
 from fe_chaindamage.fem.solver.algebra.focus import Focus
-from fe_chaindamage.fem.solver.algebra.linear import LinearSolver
+from fe_chaindamage.fem.solver.algebra.linear import LinearSolver, failure_of
 
 _LONGEST_PAUSE = 8  # solves for which old factors are not tried, after they failed repeatedly
 _SINGLE_ITERATIONS = 10  # if fresh factors in single precision need more, the matrix needs double
@@ -23,21 +24,32 @@ class ReusingSolver(LinearSolver):
     `price` is the cost of a factorisation in iterations. Factors age, so each digit takes more iterations.
     They are renewed once a digit costs more than its mean since the last renewal, price included.
     For a matrix that is `definite` as a rule it is conjugate gradients, whose every iterate is downhill.
+    Options of the KSP, but for its type, go to that method.
     """
 
     def __init__(self, matrix: PETSc.Mat, options: Mapping[str, object], price: int, definite: bool) -> None:
-        super().__init__(matrix, options)
-        self._price = price
+        given = {name.lstrip("-"): value for name, value in options.items()}
+        own = {
+            name: given.pop(name) for name in list(given) if name.startswith("ksp_") and name != "ksp_type"
+        }
+        super().__init__(matrix, given)
+        self._price, self._own = price, own
         self._krylov = PETSc.KSP().create(matrix.comm)
         self._krylov.setType("cg" if definite else "fgmres")
         if definite:
             self._krylov.setNormType(PETSc.KSP.NormType.NATURAL)
+        if own:
+            self._krylov.setOptionsPrefix(f"{self.ksp.getOptionsPrefix()}krylov_")
+            self.unused |= set(own)
+            with shared_errors(matrix.comm.tompi4py()), self.options_in_force(self._krylov, own):
+                self._krylov.setFromOptions()
         self._focus = Focus(matrix, self.ksp.pc)
         self._wait, self._pause = 1, 1
         self._spent, self._digits = 0, 0.0
 
     def solve(self, b: Array, tolerance: float) -> Array:
-        digits = -math.log10(tolerance)
+        tolerance = self._krylov.rtol if "ksp_rtol" in self._own else tolerance
+        digits = -math.log10(max(tolerance, 1e-16))
         if self._wait:
             self._wait -= 1
         elif self._solve_with_old_factors(b, tolerance):
@@ -49,10 +61,13 @@ class ReusingSolver(LinearSolver):
             self._wait, self._pause = self._pause - 1, min(2 * self._pause, _LONGEST_PAUSE)
         self.ksp.pc.setReusePreconditioner(False)
         self._spent, self._digits = self._price + 1, digits
-        if self.options.get("pc_precision") != "single":
-            return super().solve(b, tolerance)
-        # Such factors are only a preconditioner, however fresh.
-        with suppress(ConvergenceError):
+        if "pc_precision" not in self.options:
+            solution = super().solve(b, tolerance)
+            if self._own and not self._iterate(self.ksp.pc, b, tolerance, self._price):
+                raise failure_of(self._krylov)
+            return self.solution.array_r.copy() if self._own else solution
+        # Such factors are only a preconditioner, however fresh. Not every build of MUMPS has them.
+        with suppress(ConvergenceError, InputError):
             if self.factored is None:
                 super().solve(b, tolerance)
             else:
@@ -79,7 +94,7 @@ class ReusingSolver(LinearSolver):
 
     def _iterate(self, pc: PETSc.PC, b: Array, tolerance: float, most: int) -> bool:
         self._krylov.setPC(pc)
-        self._krylov.setTolerances(rtol=tolerance, max_it=most)
+        self._krylov.setTolerances(rtol=tolerance, max_it=None if "ksp_max_it" in self._own else most)
         self.right_side.array[:] = b
         self._krylov.solve(self.right_side, self.solution)
         self.iterations, self.solves = self.iterations + self._krylov.its, self.solves + 1

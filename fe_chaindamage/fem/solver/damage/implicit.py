@@ -1,5 +1,7 @@
 """Implicit-gradient damage: p_c of each family's nonlocal stretch."""
 
+from collections.abc import Sequence
+
 from mpi4py import MPI  # noqa: F401
 
 import dolfinx.fem.petsc
@@ -8,37 +10,56 @@ import ufl
 from petsc4py import PETSc
 
 from fe_chaindamage._arrays import Array
-from fe_chaindamage.fem.model.bulk.body import Region
+from fe_chaindamage.fem.model.bulk.body import RegionElements
 from fe_chaindamage.fem.model.geometry.cuts import Broken
-from fe_chaindamage.fem.model.statement.problem import ImplicitGradient
+from fe_chaindamage.fem.model.statement.regularization import ImplicitGradient
+from fe_chaindamage.fem.model.toughness.borders import Border
+from fe_chaindamage.fem.plugin.jit import compile_form
 from fe_chaindamage.fem.plugin.quadrature import QuadratureField
 from fe_chaindamage.fem.solver.algebra.linear import LinearSolver, direct_options
-from fe_chaindamage.fem.solver.damage.local import LocalDamage
+from fe_chaindamage.fem.solver.damage.local import LocalDamage, over_region
 
-_ITERATIVE_ABOVE = 50_000  # vertices in 3D
+_ITERATIVE_ABOVE = 50_000  # vertices in 3D; the factors would then take more memory than the stiffness
 _LINEAR_TOLERANCE = 1e-10  # p_c runs from 0 to 1 within a few per cent of stretch
 
 
 class ImplicitGradientDamage(LocalDamage):
     """The mass is lumped, so the nonlocal stretch does not oscillate beside a crack."""
 
-    def __init__(self, region: Region, broken: Broken, regularization: ImplicitGradient) -> None:
-        super().__init__(region, broken)
-        self._regularization = regularization
-        vertices = self.vertices
-        self._diffusivity = QuadratureField(region.points, 1)
-        self._form = vertices.laplacian(self._diffusivity.function[0] * ufl.Identity(region.basis.dimension))
+    def __init__(
+        self,
+        regions: Sequence[RegionElements],
+        borders: Sequence[Border],
+        broken: Broken,
+        regularization: ImplicitGradient,
+    ) -> None:
+        super().__init__(regions, borders, broken)
+        self._regularization, vertices, d = regularization, self.parts[0].vertices, regions[0].basis.dimension
+        self._diffusivities = [QuadratureField(region.points, 1) for region in regions]
+        self._forms = [
+            compile_form(part.vertices.laplacian(diffusivity.function[0] * ufl.Identity(d)))
+            for part, diffusivity in zip(self.parts, self._diffusivities, strict=True)
+        ]
         self._matrix = vertices.matrix()
         self._matrix.setOption(PETSc.Mat.Option.SPD, True)
-        self._mass = self._matrix.createVecLeft()
-        self._mass.array[:] = np.where(vertices.volumes > 0, vertices.volumes, 1.0)[: vertices.owned]
-        large = region.points.mesh.topology.dim == 3 and vertices.index_map.size_global > _ITERATIVE_ABOVE
+        self._mass, volumes = (
+            self._matrix.createVecLeft(),
+            np.sum([p.vertices.volumes for p in self.parts], axis=0),
+        )
+        self._mass.array[:] = np.where(volumes > 0, volumes, 1.0)[: vertices.owned]
+        large = d == 3 and vertices.index_map.size_global > _ITERATIVE_ABOVE
         options = {"ksp_type": "cg", "pc_type": "gamg"} if large else direct_options(symmetric=True)
         self._linear = LinearSolver(self._matrix, options)
         self._assemble()
 
     def solve(self, tolerance: float) -> Array:
-        return self.region.law.tabulated.driven_damage(self._nonlocal_stretch(), self.committed)[0]
+        pairs = zip(self.rows, self._nonlocal_stretches(), strict=True)
+        return np.concatenate(
+            [
+                r.law.chains.tabulated.driven_damage(stretch, self.committed[rows])[0]
+                for (r, rows), stretch in pairs
+            ]
+        )
 
     def commit(self) -> None:
         super().commit()
@@ -49,29 +70,43 @@ class ImplicitGradientDamage(LocalDamage):
 
         The excess is added by the trapezoidal rule. Across a jump it is unknown, and is left out.
         """
-        law, excess = self.region.law, 0.0
+        excess = 0.0
         if stable:
             released = (self._committed_excess + self._excess_energy()) / 2 * (self.values - self.committed)
-            excess = float(law.modulus * self.volumes @ released @ law.tabulated.families.weights)
+            excess = sum(over_region(region, released[rows]) for region, rows in self.rows)
         return super().dissipation(stable) + excess
 
     def _excess_energy(self) -> Array:
-        law = self.region.law
-        return law.chain_energy - law.tabulated.chain_values(self._nonlocal_stretch() ** 2).energy
+        pairs = zip(self.rows, self._nonlocal_stretches(), strict=True)
+        return np.concatenate(
+            [
+                r.out.chain_energy - r.law.chains.tabulated.chain_values(stretch**2).energy
+                for (r, _), stretch in pairs
+            ]
+        )
 
-    def _nonlocal_stretch(self) -> Array:
-        law, vertices, cap = self.region.law, self.vertices, self._regularization.cap
+    def _nonlocal_stretches(self) -> list[Array]:
+        """At the points of each region."""
+        cap = self._regularization.cap or np.inf
         if self._regularization.relaxation:
             self._assemble()
-        source = vertices.integrate(np.minimum(np.sqrt(law.stretch2), np.inf if cap is None else cap))
-        stretch = np.column_stack([self._linear.solve(column, _LINEAR_TOLERANCE) for column in source.T])
-        return vertices.to_points @ vertices.with_ghosts(stretch)
+        source = np.sum(
+            [p.vertices.integrate(np.minimum(np.sqrt(p.region.out.stretch2), cap)) for p in self.parts],
+            axis=0,
+        )
+        owned = np.column_stack([self._linear.solve(column, _LINEAR_TOLERANCE) for column in source.T])
+        stretch = self.parts[0].vertices.with_ghosts(owned)
+        return [part.vertices.to_points @ stretch for part in self.parts]
 
     def _assemble(self) -> None:
-        intact = np.maximum(1 - self.values @ self.region.law.tabulated.families.weights, 0)
-        self._diffusivity.publish(
-            self._regularization.length**2 * intact[:, None] ** self._regularization.relaxation
-        )
         self._matrix.zeroEntries()
-        dolfinx.fem.petsc.assemble_matrix(self._matrix, self._form).assemble()
+        for (region, rows), diffusivity, form in zip(
+            self.rows, self._diffusivities, self._forms, strict=True
+        ):
+            intact = np.maximum(1 - self.values[rows] @ region.law.weights, 0)
+            diffusivity.publish(
+                self._regularization.length**2 * intact[:, None] ** self._regularization.relaxation
+            )
+            dolfinx.fem.petsc.assemble_matrix(self._matrix, form)
+        self._matrix.assemble()
         self._matrix.setDiagonal(self._mass, PETSc.InsertMode.ADD_VALUES)

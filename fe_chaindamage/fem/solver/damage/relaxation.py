@@ -2,7 +2,7 @@
 
     Y(d_i) - psi_i + kappa (L d)_i = 0   at each vertex i, with lower_i <= d_i <= 1.
 
-L is the Laplacian divided by the lumped mass. Y is almost vertical at both ends, which defeats
+L is the Laplacian times length^2, over the lumped mass. Y is almost vertical at both ends, which defeats
 Newton's method, but it is monotone and piecewise linear, so each vertex can be solved exactly.
 A vertex is visited only while it or a neighbour moves, so intact material costs nothing.
 """
@@ -14,6 +14,7 @@ from scipy.sparse import csr_array
 
 from fe_chaindamage._arrays import Array, Indices
 from fe_chaindamage.errors import ConvergenceError
+from fe_chaindamage.fem.solver.damage.resistance import Thresholds
 from fe_chaindamage.network.compiled import inlined, kernel
 
 MAX_SWEEPS = 100_000
@@ -30,14 +31,6 @@ class Stencil(NamedTuple):
     shared: np.ndarray  # rows that have a neighbour on another rank
 
 
-class Thresholds(NamedTuple):
-    """The knots (d, Y) of all resistances, end to end."""
-
-    knots: Array  # (knots, 2)
-    ranges: Indices  # (families, 2) each family's first and last knot
-    kappa: Array  # (families,) 2 w(1) length^2
-
-
 class Relaxation:
     """The problem on the rows of `L`, whose further columns are vertices that others solve for."""
 
@@ -46,11 +39,12 @@ class Relaxation:
         off.setdiag(0)
         starts, columns = off.indptr.astype(np.int64), off.indices.astype(np.int32)
         self._stencil = Stencil(starts, columns, off.data, L.diagonal(), shared)
-        self._intervals = np.repeat(thresholds.ranges[:, :1], L.shape[0], axis=1).astype(np.int32)
+        self._intervals = np.ascontiguousarray(thresholds.ranges[thresholds.material, :, 0].T, dtype=np.int32)
 
     def take(self, vertices: Indices, free: int) -> "Relaxation":
         """The problem on the first `free` of `vertices`, whose neighbours are the others and stay fixed."""
-        return Relaxation(self.L[vertices[:free]][:, vertices], self.thresholds, np.zeros(free, dtype=bool))
+        own = vertices[:free]
+        return Relaxation(self.L[own][:, vertices], self.thresholds.take(own), np.zeros(free, dtype=bool))
 
     def sweep(self, psi: Array, lower: Array, d: Array, awake: np.ndarray, tolerance: float) -> float:
         return _sweep(self._stencil, self.thresholds, psi, lower, d, self._intervals, awake, tolerance)
@@ -65,26 +59,32 @@ class Relaxation:
 
 
 @inlined
-def _root(knots: Array, first: int, last: int, guess: int, a: float, b: float) -> tuple:
+def _side(knots: Array, j: int, a: float, beta: float) -> float:
+    return knots[j, 1] + beta * knots[j, 2] + a * knots[j, 0]
+
+
+@inlined
+def _root(knots: Array, first: int, last: int, guess: int, a: float, beta: float, b: float) -> tuple:
     """The d at which Y(d) + a d = b, and its interval, by galloping from the interval `guess`."""
-    if knots[first, 1] + a * knots[first, 0] >= b:
+    if _side(knots, first, a, beta) >= b:
         return knots[first, 0], first
-    if knots[last, 1] + a * knots[last, 0] <= b:
+    if _side(knots, last, a, beta) <= b:
         return 1.0, last - 1
     low, high, stride = guess, guess + 1, 2
-    while knots[low, 1] + a * knots[low, 0] > b:
+    while _side(knots, low, a, beta) > b:
         low, high, stride = max(low - stride, first), low, 4 * stride
-    while knots[high, 1] + a * knots[high, 0] <= b:
+    while _side(knots, high, a, beta) <= b:
         low, high, stride = high, min(high + stride, last), 4 * stride
     while high - low > 1:
         middle = (low + high) >> 1
-        if knots[middle, 1] + a * knots[middle, 0] <= b:
+        if _side(knots, middle, a, beta) <= b:
             low = middle
         else:
             high = middle
-    width = knots[high, 0] - knots[low, 0]
-    rise = knots[high, 1] - knots[low, 1] + a * width
-    return knots[low, 0] + width * (b - knots[low, 1] - a * knots[low, 0]) / rise, low
+    below = _side(knots, low, a, beta)
+    return knots[low, 0] + (knots[high, 0] - knots[low, 0]) * (b - below) / (
+        _side(knots, high, a, beta) - below
+    ), low
 
 
 @kernel
@@ -104,21 +104,21 @@ def _sweep(
     see old values of their neighbours, so they are never over-relaxed and never sleep.
     """
     starts, columns, entries, diagonal, shared = stencil
-    knots, ranges, kappas = thresholds
+    knots, _, ranges, kappas, materials, betas = thresholds
     largest = 0.0
     for f in range(d.shape[1]):
-        first, last, kappa = ranges[f, 0], ranges[f, 1], kappas[f]
-        least_slope = _LEAST_SLOPE * knots[last, 1] + 1e-300
         for i in range(len(diagonal)):
             if not awake[f, i] or diagonal[i] == 0:
                 continue
-            pull = 0.0
+            m, pull = np.uint64(materials[i]), 0.0
+            first, last, kappa = ranges[m, f, 0], ranges[m, f, 1], kappas[m, f]
             for k in range(starts[i], starts[i + 1]):
                 pull += entries[np.uint64(k)] * d[np.uint64(columns[np.uint64(k)]), f]
             a, b = kappa * diagonal[i], psi[i, f] - kappa * pull
-            root, j = _root(knots, first, last, intervals[f, i], a, b)
+            root, j = _root(knots, first, last, intervals[f, i], a, betas[i], b)
             intervals[f, i] = j
-            slope = max((knots[j + 1, 1] - knots[j, 1]) / (knots[j + 1, 0] - knots[j, 0]), least_slope)
+            rise = _side(knots, j + 1, 0.0, betas[i]) - _side(knots, j, 0.0, betas[i])
+            slope = max(rise / (knots[j + 1, 0] - knots[j, 0]), _LEAST_SLOPE * knots[last, 1] + 1e-300)
             # A smooth error is resisted by the slope of Y alone, so it exceeds the correction by this
             # ratio. The same ratio gives the Jacobi rate, and from that Young's best factor.
             ratio = 1 + a / slope

@@ -1,5 +1,10 @@
-"""Variational gradient damage: a linear field per family, with a lumped w(d)."""
+"""Variational gradient damage: a linear field per family, with a lumped w(d).
 
+Regions that share the field add their energies of rupture at each vertex. A vertex on their border takes the
+shape of w(d) from the region that gives it most.
+"""
+
+from collections.abc import Sequence
 from functools import cached_property
 
 from mpi4py import MPI
@@ -11,58 +16,87 @@ from scipy.sparse import csr_array
 
 from fe_chaindamage._arrays import Array
 from fe_chaindamage.errors import ConvergenceError
-from fe_chaindamage.fem.model.bulk.body import Region
+from fe_chaindamage.fem.model.bulk.body import RegionElements
 from fe_chaindamage.fem.model.geometry.cuts import Broken
+from fe_chaindamage.fem.model.toughness.borders import Border
+from fe_chaindamage.fem.plugin.jit import compile_form
 from fe_chaindamage.fem.plugin.quadrature import QuadratureField
 from fe_chaindamage.fem.solver.damage.correction import NewtonCorrection
-from fe_chaindamage.fem.solver.damage.local import DamageField
-from fe_chaindamage.fem.solver.damage.relaxation import MAX_SWEEPS, Relaxation, Thresholds
+from fe_chaindamage.fem.solver.damage.field import DamageField, Sites
+from fe_chaindamage.fem.solver.damage.relaxation import MAX_SWEEPS, Relaxation
+from fe_chaindamage.fem.solver.damage.resistance import tabulate_thresholds
 from fe_chaindamage.fem.solver.damage.vertices import Vertices
+from fe_chaindamage.network.toughness import fracture_energy
 
 _SWEEPS_PER_NEWTON_STEP = 150  # a solve on a mesh that suits the damage length rarely takes this many
 
 
 class VariationalDamage(DamageField):
-    """Each rank relaxes its own vertices, and the ranks exchange their borders after every sweep."""
+    """Each rank relaxes its own vertices, and the ranks exchange their borders after every sweep.
 
-    def __init__(self, region: Region, broken: Broken, length: float, shortening: Array | None) -> None:
-        """`shortening` (cells, d, d) multiplies length^2."""
-        vertices, points, law = Vertices(region), region.points, region.law
-        corners = broken.corners[points.cells] | np.isin(points.cells, broken.cells)[:, None]
-        marks = np.bincount(vertices.of_cells[corners], minlength=vertices.count)[:, None]
-        # The cells of an initial crack may lie on another rank than their vertices.
-        cracked = np.flatnonzero(vertices.total(marks.astype(float)))
-        super().__init__(vertices, vertices.of_cells, vertices.volumes, cracked)
-        self._comm, tensor = points.mesh.comm, None
-        if shortening is not None:
-            d = shortening.shape[1]
-            entries = QuadratureField(points, d * d)
-            entries.publish(np.repeat(shortening.reshape(-1, d * d), points.per_cell, axis=0))
-            tensor = ufl.as_matrix([[entries.function[d * i + j] for j in range(d)] for i in range(d)])
-        self._laplacian = vertices.laplacian(tensor)
-        self._mass = np.where(vertices.volumes > 0, vertices.volumes, 1.0)[: vertices.owned, None]
+    `capacity` is the energy that it takes to break each owned vertex's share of the body.
+    """
 
+    def __init__(self, regions: Sequence[RegionElements], borders: Sequence[Border], broken: Broken) -> None:
+        pairs = zip(map(Vertices, regions), borders, strict=True)
+        parts = [Sites(vertices.region, vertices, border, vertices.of_cells) for vertices, border in pairs]
+        self.vertices = vertices = parts[0].vertices
+        self._comm, owned, laws = (
+            regions[0].points.mesh.comm,
+            vertices.owned,
+            [region.law for region in regions],
+        )
+        capacities = np.array([part.vertices.integrate(_strength(part)[:, None])[:, 0] for part in parts])
+        self._material, inside = capacities.argmax(axis=0), capacities.any(axis=0)
+        self.capacity = np.where(inside, capacities.sum(axis=0), 1.0)
+        # A family's driving energy counts by its ratio to w(1), so that the regions' can be added.
+        self.worth = np.array(
+            [law.rupture_energy / np.maximum(law.chains.dissipation.full, 1e-100) for law in laws]
+        )
+        mass = self.capacity / np.array([law.rupture_energy for law in laws])[self._material]
+        self._divisor = mass[:, None] * self.worth[self._material]
+        self._chains = (mass * inside)[:, None] * np.array([law.modulus * law.weights for law in laws])[
+            self._material
+        ]
+
+        initial = np.array([law.virgin_damage(1)[0] for law in laws])[self._material]
+        cut = [
+            broken.corners[r.points.cells] | np.isin(r.points.cells, broken.cells)[:, None] for r in regions
+        ]
+        initial[self._at_vertices(parts, cut) > 0] = 1
+        super().__init__(
+            parts, np.sum([part.vertices.volumes for part in parts], axis=0), vertices.with_ghosts(initial)
+        )
+
+        self._laplacian = compile_form(
+            sum(part.vertices.laplacian(_stiffness(part), vertices.space) for part in parts)
+        )
         matrix = dolfinx.fem.assemble_matrix(self._laplacian)
         matrix.scatter_reverse()
         # An owned row also reaches vertices that no cell of this rank has; the matrix's own map holds them.
         self._work = dolfinx.la.vector(matrix.index_map(1), self.values.shape[1])
         self._d = self._work.array.reshape(-1, self.values.shape[1])
-        end = matrix.indptr[vertices.owned]
-        rows = (matrix.data[:end], matrix.indices[:end], matrix.indptr[: vertices.owned + 1])
-        L = csr_array(csr_array(rows, shape=(vertices.owned, len(self._d))) / self._mass)
-        shared = np.asarray(abs(L)[:, vertices.owned :].sum(axis=1) > 0)
+        end = matrix.indptr[owned]
+        rows = (matrix.data[:end], matrix.indices[:end], matrix.indptr[: owned + 1])
+        L = csr_array(csr_array(rows, shape=(owned, len(self._d))) / self.capacity[:, None])
+        shared = np.asarray(abs(L)[:, owned:].sum(axis=1) > 0)
 
-        resistances, kind = law.dissipation.resistances, law.dissipation.kind
-        sizes = np.array([len(r.damage) for r in resistances])
-        ranges = np.c_[np.cumsum(sizes) - sizes, np.cumsum(sizes) - 1][kind]
-        knots = np.concatenate([np.c_[r.damage, r.threshold] for r in resistances])
-        kappa = 2 * law.dissipation.full * length**2
-        thresholds = Thresholds(np.ascontiguousarray(knots), np.ascontiguousarray(ranges), kappa)
+        per_length = np.array([fracture_energy(region.material, 1.0) for region in regions])[self._material]
+        beta = 4 * self._at_vertices(parts, [border.energy for border in borders]) / (per_length * mass)
+        thresholds = tabulate_thresholds([law.chains.dissipation for law in laws], self._material, beta)
         self.relaxation = Relaxation(L, thresholds, shared)
 
     def driving_energy(self) -> Array:
         """psi at the owned vertices, from the law's last evaluation. Collective."""
-        return self.vertices.integrate(self.region.law.chain_energy) / self._mass
+        integrals = [part.vertices.integrate(part.region.out.chain_energy) for part in self.parts]
+        return self.to_driving(integrals, slice(None))
+
+    def to_driving(self, integrals: Sequence[Array], vertices: np.ndarray | slice) -> Array:
+        """psi at some owned vertices, from each region's integrals of its chain energy."""
+        return (
+            sum(worth * values for worth, values in zip(self.worth, integrals, strict=True))
+            / self._divisor[vertices]
+        )
 
     def solve(self, tolerance: float) -> Array:
         return self.solve_for(self.driving_energy(), tolerance)
@@ -81,33 +115,59 @@ class VariationalDamage(DamageField):
                 return vertices.with_ghosts(d[: vertices.owned])
         raise ConvergenceError(f"the damage field did not settle in {MAX_SWEEPS} sweeps")
 
-    @cached_property
-    def _newton(self) -> NewtonCorrection:
-        return NewtonCorrection(self.vertices, self._laplacian)
-
-    def _take_newton_steps(self, psi: Array, awake: np.ndarray) -> None:
-        owned, dissipation = self.vertices.owned, self.region.law.dissipation
-        moving = (self._d[:owned] > self.committed[:owned]).sum(axis=0) * awake[:, :owned].any(axis=1)
-        for f in np.flatnonzero(self._comm.allreduce(moving)):
-            state = (self._d[:owned, f], self.committed[:owned, f], psi[:, f])
-            resistance = dissipation.resistances[dissipation.kind[f]]
-            self._d[:owned, f] = self._newton.improve(*state, resistance, self.relaxation.thresholds.kappa[f])
-            awake[f] = True
+    def assign(self, values: Array) -> None:
+        self.values = values
+        for part in self.parts:
+            part.region.set_damage(np.minimum(part.vertices.to_points @ values, 1.0))
 
     def dissipated_energy(self, values: Array) -> float:
-        """int w(d) + w(1) length^2 |grad d|^2; this rank's share. Collective."""
-        owned, law = self.vertices.owned, self.region.law
-        d = self._d[:owned]
-        d[:] = values[:owned]
+        return float(self.vertex_energies(values).sum())
+
+    def vertex_energies(self, values: Array) -> Array:
+        """Each owned vertex's share of int w(d) + w(1) length^2 |grad d|^2 and of the bonds. Collective."""
+        thresholds, d = self.relaxation.thresholds, self._d[: self.vertices.owned]
+        d[:] = values[: self.vertices.owned]
         self._work.scatter_forward()
-        gradient = self.volumes[:owned] @ (d * (self.relaxation.L @ self._d))
-        per_family = self.relaxation.thresholds.kappa / 2 * gradient
-        return super().dissipated_energy(values) + float(
-            law.modulus * per_family @ law.tabulated.families.weights
-        )
+        gradient = thresholds.kappa[self._material] / 2 * d * (self.relaxation.L @ self._d)
+        return np.asarray((self._chains * (thresholds.energy(d) + gradient)).sum(axis=1))
 
-    def _at_vertices(self, indicator: Array) -> Array:
-        return indicator
+    @cached_property
+    def _newton(self) -> NewtonCorrection:
+        return NewtonCorrection(self.vertices, self._laplacian, self.capacity, self.relaxation.thresholds)
 
-    def at_points(self, values: Array) -> Array:
-        return np.minimum(self.vertices.to_points @ values, 1.0)
+    def _take_newton_steps(self, psi: Array, awake: np.ndarray) -> None:
+        owned = self.vertices.owned
+        moving = (self._d[:owned] > self.committed[:owned]).sum(axis=0) * awake[:, :owned].any(axis=1)
+        for f in np.flatnonzero(self._comm.allreduce(moving)):
+            self._d[:owned, f] = self._newton.improve(
+                self._d[:owned, f], self.committed[:owned, f], psi[:, f], int(f)
+            )
+            awake[f] = True
+
+    def _at_vertices(self, parts: Sequence[Sites], at_corners: Sequence[np.ndarray]) -> Array:
+        """The sums at the owned vertices. The cells may lie on another rank than their vertices."""
+        local = np.zeros((self.vertices.count, 1))
+        for part, values in zip(parts, at_corners, strict=True):
+            np.add.at(local[:, 0], part.of_cells, values)
+        return self.vertices.total(local)[: self.vertices.owned, 0]
+
+    def _at_corners(self, part: Sites, at_sites: Array) -> Array:
+        return at_sites
+
+
+def _strength(part: Sites) -> Array:
+    """The energy density of rupture at each point."""
+    return np.repeat(part.region.law.rupture_energy * part.border.strength, part.region.points.per_cell)
+
+
+def _stiffness(part: Sites) -> ufl.core.expr.Expr:
+    """The energy density of rupture times the squared length, as a tensor."""
+    points, d, shortening = part.region.points, part.region.basis.dimension, part.border.shortening
+    tensors = (
+        np.eye(d).ravel()
+        if shortening is None
+        else np.repeat(shortening.reshape(-1, d * d), points.per_cell, axis=0)
+    )
+    entries = QuadratureField(points, d * d)
+    entries.publish((part.region.length or 0) ** 2 * _strength(part)[:, None] * tensors)
+    return ufl.as_matrix([[entries.function[d * i + j] for j in range(d)] for i in range(d)])

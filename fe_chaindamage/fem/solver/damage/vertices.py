@@ -12,14 +12,14 @@ from petsc4py import PETSc
 from scipy.sparse import csr_array
 
 from fe_chaindamage._arrays import Array, Indices
-from fe_chaindamage.fem.model.bulk.body import Region
+from fe_chaindamage.fem.model.bulk.body import RegionElements
 from fe_chaindamage.fem.plugin.jit import compile_form
 
 
 class Vertices:
     """Arrays have one row per local vertex of the whole mesh, with the owned ones first."""
 
-    def __init__(self, region: Region) -> None:
+    def __init__(self, region: RegionElements) -> None:
         self.region, points = region, region.points
         self.space = dolfinx.fem.functionspace(points.mesh, ("Lagrange", 1))
         self.index_map = self.space.dofmap.index_map
@@ -64,19 +64,18 @@ class Vertices:
         vector.scatter_forward()
         return rows.copy()
 
-    def total_variation(self, values: Array) -> float:
-        """This rank's share of int |grad f| dV, for f at all local vertices."""
-        region, corners = self.region, values[self.of_cells]
+    def total_variation(self, corners: Array) -> float:
+        """This rank's share of int |grad f| dV, for f at the corners of the region's cells."""
+        region = self.region
         cells, d = np.flatnonzero(np.ptp(corners, axis=1)), region.basis.dimension
         reference = np.einsum("sqn,cn->cqs", self._slopes, corners[cells], optimize=True)
         slopes = np.einsum("cqs,cqsj->cqj", reference, region.cells.inverse[cells, :, :d, :d])
         return float((np.linalg.norm(slopes, axis=2) * region.cells.volumes[cells]).sum())
 
-    def laplacian(self, tensor: Any = None) -> dolfinx.fem.Form:
-        """int grad a . tensor grad b dV over the region."""
-        a, b = ufl.grad(ufl.TrialFunction(self.space)), ufl.grad(ufl.TestFunction(self.space))
-        region = self.region
-        return compile_form(ufl.dot(a if tensor is None else tensor * a, b) * region.depth * region.points.dx)
+    def laplacian(self, tensor: Any, space: dolfinx.fem.FunctionSpace | None = None) -> ufl.Form:
+        """int grad a . tensor grad b dV over the region. Forms that are to be added need one `space`."""
+        a, b = (ufl.grad(kind(space or self.space)) for kind in (ufl.TrialFunction, ufl.TestFunction))
+        return ufl.dot(tensor * a, b) * self.region.depth * self.region.points.dx
 
     def matrix(self) -> PETSc.Mat:
         """A matrix on the whole mesh, so that vertices outside the region have a diagonal entry."""

@@ -1,14 +1,13 @@
 """One load level: equilibrium and damage in turn, until both hold."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
 
 from fe_chaindamage._arrays import Array
 from fe_chaindamage.errors import ConvergenceError
-from fe_chaindamage.fem.model.statement.problem import Settings
-from fe_chaindamage.fem.solver.damage import VariationalDamage
-from fe_chaindamage.fem.solver.damage.local import DamageField
+from fe_chaindamage.fem.model.statement.settings import Settings
+from fe_chaindamage.fem.solver.damage import Damage, joined
 from fe_chaindamage.fem.solver.passes.acceleration import Accelerator
 from fe_chaindamage.fem.solver.passes.equilibrium import LINEAR_TOLERANCE, Equilibrium
 from fe_chaindamage.fem.solver.passes.patch import Patches
@@ -29,27 +28,12 @@ _NEW_GROUND = 0.3  # a change of damage on a patch, which marks a crack that run
 class Alternation:
     """A pass is one damage solve and, as a rule, a single Newton step."""
 
-    def __init__(self, equilibrium: Equilibrium, fields: Sequence[DamageField], settings: Settings) -> None:
-        self._equilibrium, self._fields, self._settings = equilibrium, fields, settings
+    def __init__(self, equilibrium: Equilibrium, damage: Damage, settings: Settings) -> None:
+        self._equilibrium, self._damage, self._settings = equilibrium, damage, settings
         self._body = equilibrium.body
         self.passes = 0
-        self._patches = [Patches(f, equilibrium) for f in fields if isinstance(f, VariationalDamage)]
-        self.descends = bool(self._patches)  # whether every pass lowers one energy
-
-    @property
-    def local_passes(self) -> int:
-        """This rank's passes on patches."""
-        return sum(patches.passes for patches in self._patches)
-
-    @property
-    def damage(self) -> Array:
-        """The trial damage of all regions, end to end."""
-        return np.concatenate([field.values.ravel() for field in self._fields])
-
-    def assign(self, damage: Array, floor: bool = True) -> None:
-        """Set the trial damage. With `floor` it is kept between the committed damage and 1."""
-        for field, part in zip(self._fields, self._split(damage), strict=True):
-            field.assign(np.clip(part, field.committed if floor else 0, 1.0))
+        self.patches = [Patches(field, equilibrium) for field in damage.variational]
+        self.descends = bool(self.patches)  # whether every pass lowers one energy
 
     def solve(self, watch: Callable[[], None], steering: Steering | None = None) -> bool:
         """Converge from the current state, or raise. `watch` sees every pass, and may raise to end it.
@@ -58,20 +42,19 @@ class Alternation:
         """
         settings, equilibrium, comm = self._settings, self._equilibrium, self._body.comm
         # An iterate is the damage and then the time, which only `steering` moves.
-        sites = [np.repeat(f.volumes > 0, f.values.shape[1]) for f in self._fields]
-        owned = np.concatenate([*sites, [False]])  # the time follows the damage's mixing
+        owned = np.append(self._damage.owned, False)  # the time follows the damage's mixing
         accelerator = Accelerator(comm, owned, descends=self.descends)
         error, change = self.balance(_FIRST_PASS_ERROR), _FIRST_PASS_ERROR
         drift = np.inf  # of damage, since a pass last assembled the matrix
         for count in range(settings.max_passes):
             self.passes += 1
-            current, closing = np.append(self.damage, 0.0), change <= settings.damage_tolerance
+            current, closing = np.append(self._damage.values, 0.0), change <= settings.damage_tolerance
             for tolerance in (_PASSING_SHARE * change, _CLOSING_SHARE * settings.damage_tolerance)[closing:]:
                 if steering:
                     damage, time = steering.solve(tolerance)
                     current[-1], proposed = steering.time, np.append(damage, time)
                 else:
-                    proposed = np.concatenate([*(f.solve(tolerance).ravel() for f in self._fields), [0.0]])
+                    proposed = np.append(joined([f.solve(tolerance) for f in self._damage.fields]), 0.0)
                 change = self._body.largest(((proposed - current) * owned)[:-1])
                 if steering:
                     change = max(change, abs(time - steering.time) * steering.sensitivity)
@@ -85,8 +68,8 @@ class Alternation:
                 if confirmed:
                     return not accelerator.expanded
                 continue
-            if self._patches and not steering and count and change > _WORTH_A_PATCH:
-                proposed[:-1] = self._advance_on_patches(self._split(proposed[:-1]), change)
+            if self.patches and not steering and count and change > _WORTH_A_PATCH:
+                proposed[:-1] = self._advance_on_patches(proposed[:-1], change)
                 if self._body.largest((proposed - current) * owned) > max(_NEW_GROUND, 2 * change):
                     accelerator.forget()
             following = accelerator.next(current, proposed)
@@ -103,18 +86,15 @@ class Alternation:
         raise ConvergenceError(f"damage still changed by {change:.1e} after {settings.max_passes} passes")
 
     def _move_to(self, iterate: Array, steering: Steering | None) -> None:
-        self.assign(iterate[:-1])
+        self._damage.assign(iterate[:-1])
         if steering:
             steering.move_to(float(iterate[-1]))
 
-    def _split(self, damage: Array) -> list[Array]:
-        parts = np.split(damage, np.cumsum([field.values.size for field in self._fields])[:-1])
-        return [part.reshape(field.values.shape) for field, part in zip(self._fields, parts, strict=True)]
-
-    def _advance_on_patches(self, proposed: Sequence[Array], change: float) -> Array:
-        parts = [patches.advance(part, change) for patches, part in zip(self._patches, proposed, strict=True)]
+    def _advance_on_patches(self, proposed: Array, change: float) -> Array:
+        pairs = zip(self.patches, self._damage.split(proposed), strict=True)
+        damage = joined([patches.advance(part, change) for patches, part in pairs])
         self._body.deform()
-        return np.concatenate([part.ravel() for part in parts])
+        return damage
 
     def balance(self, tolerance: float, limit: int = _MAX_NEWTON_STEPS) -> float:
         """Equilibrium at the trial damage. Returns its error."""

@@ -26,6 +26,9 @@ class Newton(ABC):
     energy: float  # the internal Lagrangian, as last assessed
     residual: Array
     linear: LinearSolver
+    ripple = (
+        0.0  # of the energy: a step that climbs less is taken whole, to the stationary point that it aims at
+    )
     _convex_run = _convex_left = 0  # steps with the convex matrix: in the last run, and still to come
 
     @abstractmethod
@@ -37,8 +40,8 @@ class Newton(ABC):
         """The Newton step, to a relative tolerance. With `convex` it is sure to be downhill."""
 
     @abstractmethod
-    def move_to(self, x: Array, chains: bool = True) -> float:
-        """Set the unknowns and return the energy. Without `chains`, only the pressure has changed."""
+    def move_to(self, x: Array, moved: bool = True) -> float:
+        """Set and settle the unknowns; return the energy. Unless it has `moved`, only the pressure is new."""
 
     @abstractmethod
     def unbalanced(self) -> Array:
@@ -47,9 +50,13 @@ class Newton(ABC):
     def dot(self, a: Array, b: Array) -> float:
         return float(a @ b)
 
-    def work(self, motion: Array) -> float:
-        """What the loads have done over the `motion` from the state last assessed to the current one."""
-        return 0.0
+    @abstractmethod
+    def surface_energy(self, motion: Array) -> float:
+        """What the boundary terms have gained over the `motion` from the state last assessed."""
+
+    def forget(self) -> None:
+        """Start as if no step had been cut short before."""
+        self._convex_run = self._convex_left = 0
 
     def improve(self, tolerance: float, keep_matrix: bool = False) -> float:
         """One Newton step. Returns the share of it that the line search took.
@@ -82,16 +89,18 @@ class Newton(ABC):
         start, energy, residual = self.x.copy(), self.energy, self.residual
         motion, pressure_step = step * self.is_displacement, step * ~self.is_displacement
         if self.mixed:
-            energy, residual = self.move_to(start + pressure_step, chains=False), self.unbalanced()
+            energy, residual = self.move_to(start + pressure_step, moved=False), self.unbalanced()
         slope, round_off = self.dot(residual, motion), _ENERGY_ROUND_OFF * (abs(energy) + self.energy_scale)
+        if round_off <= slope < self.ripple * abs(energy) and np.isfinite(self.move_to(start + step)):
+            return 1.0
         share = 1.0
         while slope < round_off and share > _SHORTEST_STEP:
             change = self.move_to(start + pressure_step + share * motion) - energy
             if np.isfinite(change):
-                change -= self.work(share * motion)
+                change += self.surface_energy((self.x - start) * self.is_displacement)
             if change <= _ARMIJO * share * slope + round_off:
                 if share < 1 and self.mixed:
-                    self.move_to(start + share * step, chains=False)
+                    self.move_to(self.x - (1 - share) * pressure_step, moved=False)
                 return share
             parabola = -slope * share / (2 * (change - share * slope)) if np.isfinite(change) else 0.5
             share *= float(np.clip(parabola, 0.2, 0.5))

@@ -11,8 +11,10 @@ import numpy as np
 import ufl
 
 from fe_chaindamage._arrays import Array
-from fe_chaindamage.fem.model.bulk.body import Body, Region
-from fe_chaindamage.fem.solver.damage import DamageField, VariationalDamage
+from fe_chaindamage.fem.model.bulk.body import RegionElements
+from fe_chaindamage.fem.model.bulk.cavitation import Cavitation
+from fe_chaindamage.fem.solver.readings.contact_pressure import ContactPressure
+from fe_chaindamage.fem.solver.system import System
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,17 +26,23 @@ class Fields:
     stress: dolfinx.fem.Function  # total first Piola stress, 3 by 3, a mean per cell
     chain_stretch: dolfinx.fem.Function  # of the most stretched family, a mean per cell
     pressure: dolfinx.fem.Function | None  # the volume constraint's, positive in compression
+    cavity_volume: dolfinx.fem.Function | None = (
+        None  # with cavitation: per reference volume, a mean per cell
+    )
+    contact_pressure: dolfinx.fem.Function | None = None  # with tools: linear
 
 
 class FieldReader:
     """Keeps the spaces between calls."""
 
-    def __init__(self, body: Body, damage: Sequence[DamageField]) -> None:
-        self._body, self._damage = body, damage
+    def __init__(self, system: System) -> None:
+        self._body, self._damage = body, _ = system.body, system.damage
         elements = (("Lagrange", 1), ("DG", 0), ("DG", 0, (3, 3)))
         spaces = (body.displacement_space, *(dolfinx.fem.functionspace(body.mesh, e) for e in elements))
         # A copy shares its original's MPI communicators, where a new function would take two more.
         self._vector, self._linear, self._scalar, self._tensor = map(dolfinx.fem.Function, spaces)
+        self._tools = system.boundary.tools
+        self._contact = ContactPressure(body, spaces[1]) if self._tools else None
 
     def read(self) -> Fields:
         body = self._body
@@ -46,17 +54,29 @@ class FieldReader:
             pressure.x.array[self._linear.function_space.dofmap.list] = -body.w.x.array[
                 body.space.sub(1).dofmap.list
             ]
-        if isinstance(self._damage[0], VariationalDamage):
+        if self._damage.variational:
             damage = self._linear.copy()
-            for field in self._damage:
-                total = field.values @ field.region.law.tabulated.families.weights
-                vertices = self._linear.function_space.dofmap.list[field.region.points.cells]
-                damage.x.array[vertices] = np.maximum(damage.x.array[vertices], total[field.cell_sites])
+            for field, part in self._damage.parts():
+                damage.x.array[part.of_cells] = np.maximum(damage.x.array[part.of_cells], field.total(part))
         else:
-            damage = self._cell_means(self._scalar, [r.law.total_damage[:, None] for r in body.regions])
+            damage = self._cell_means(self._scalar, [r.out.total_damage[:, None] for r in body.regions])
         stress = self._cell_means(self._tensor, [region.stress_tensors() for region in body.regions])
-        stretches = [np.sqrt(r.law.stretch2.max(axis=1, keepdims=True)) for r in body.regions]
-        return Fields(displacement, damage, stress, self._cell_means(self._scalar, stretches), pressure)
+        stretches = [np.sqrt(r.out.stretch2.max(axis=1, keepdims=True, initial=0)) for r in body.regions]
+        cavities = contact = None
+        if body.problem.cavitation:
+            cavities = self._cell_means(self._scalar, [_voids(region)[:, None] for region in body.regions])
+        if self._contact:
+            contact = self._linear.copy()
+            contact.x.array[:] = self._contact.read(self._tools)
+        return Fields(
+            displacement,
+            damage,
+            stress,
+            self._cell_means(self._scalar, stretches),
+            pressure,
+            cavities,
+            contact,
+        )
 
     def _cell_means(self, zero: dolfinx.fem.Function, values: Sequence[Array]) -> dolfinx.fem.Function:
         function, space = zero.copy(), zero.function_space
@@ -68,7 +88,12 @@ class FieldReader:
         return function
 
 
-def total_stress(region: Region) -> Any:
+def _voids(region: RegionElements) -> Array:
+    law = region.physics.volume
+    return law.voids(region.volume) if isinstance(law, Cavitation) else np.zeros(region.points.count)
+
+
+def total_stress(region: RegionElements) -> Any:
     """The first Piola stress with its pressure, as UFL. It holds until the next call."""
     region.stress_field.publish(region.stress_tensors())
     return ufl.as_matrix([[region.stress_field.function[3 * i + j] for j in range(3)] for i in range(3)])

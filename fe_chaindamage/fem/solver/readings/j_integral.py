@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 
 from fe_chaindamage._arrays import Array, Indices, finite_array
 from fe_chaindamage.errors import InputError, require_positive
-from fe_chaindamage.fem.model.bulk.body import Body, Region
+from fe_chaindamage.fem.model.bulk.body import Body, RegionElements
+from fe_chaindamage.fem.model.geometry.slits import surface
 from fe_chaindamage.fem.parallel import on_first_rank
 from fe_chaindamage.fem.plugin.jit import compile_expression
 from fe_chaindamage.fem.plugin.quadrature import Sampler
@@ -33,6 +34,10 @@ def energy_release_rate(
         raise InputError(f"symmetric must be True or False, not {symmetric!r}")
     radius = require_positive("radius", radius)
     e = np.r_[e / np.linalg.norm(e), 0.0][: body.dimension]
+    if any(region.law.variables for region in body.regions):
+        raise InputError(
+            "the J-integral depends on its ring in a material with history, such as a viscous one"
+        )
     loaded = _loaded_nodes(body)
     own = [_cells_near(body, region, centre, radius, e, loaded) for region in body.regions]
     ranks = body.comm.gather(own, root=0)
@@ -47,17 +52,22 @@ def energy_release_rate(
 
 
 def _loaded_nodes(body: Body) -> Indices:
-    """The geometry's nodes on which a load or a constraint acts."""
-    nodes = []
-    for load in body.problem.loads:
-        dim, entities = load.on.dim, np.asarray(load.on.entities, dtype=np.int32)
+    """The geometry's nodes on which a load, a constraint or a tool may act."""
+    nodes, problem = [], body.problem
+    for part in (
+        *(load.on for load in problem.loads),
+        *(t.on or surface(body.mesh) for t in problem.contacts),
+    ):
+        dim, entities = part.dim, np.asarray(part.entities, dtype=np.int32)
         body.mesh.topology.create_connectivity(dim, body.dimension)
         body.mesh.topology.create_connectivity(body.dimension, dim)
         nodes.append(dolfinx.mesh.entities_to_geometry(body.mesh, dim, entities).ravel())
     return np.concatenate(nodes)
 
 
-def _cells_near(body: Body, region: Region, tip: Array, radius: float, e: Array, loaded: Indices) -> Cells:
+def _cells_near(
+    body: Body, region: RegionElements, tip: Array, radius: float, e: Array, loaded: Indices
+) -> Cells:
     """This rank's cells with a vertex within the radius. What is compiled holds neither the tip nor e."""
     mesh, points, d = body.mesh, region.points, body.dimension
     linear = basix.create_element(basix.ElementFamily.P, mesh.basix_cell(), 1)
@@ -89,5 +99,5 @@ def _cells_near(body: Body, region: Region, tip: Array, radius: float, e: Array,
         force=np.einsum("cpij,cpvj->cvi", P, gradients),
         release=np.einsum("cpj,cpvj->cv", flux, gradients),
         energy=(W * dV).sum(axis=1) / dV.sum(axis=1),
-        damage=at_points(region.law.total_damage).max(axis=1),
+        damage=at_points(region.severance().ravel()).max(axis=1),
     )

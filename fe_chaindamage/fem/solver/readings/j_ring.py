@@ -9,18 +9,18 @@ from scipy.sparse.csgraph import connected_components
 
 from fe_chaindamage._arrays import Array, Indices
 from fe_chaindamage.errors import InputError
+from fe_chaindamage.fem.model.bulk.broken import CRACKING
 
 _PARALLEL = 0.01  # the mean slope, against the crack, that edges in the ring may have
 _OMITTED = 0.005  # the share of J that the terms left out may reach: less than a good mesh's own error
 _ROUND_OFF = 1e-6  # relative; mesh files often have single precision
 _ON_THE_EDGE = 0.02  # of the ring's width: how far from an edge a rounded tip may lie
 _FACING = 0.99  # the cosine with the crack's normal from which a facet may be the face of a slit
-_BROKEN = 0.5  # the damage beyond which a crack has left a slit's tip behind
 _SMALLER = 0.9 ** np.arange(1, 30)  # radii to try for a remedy, as shares of the one refused
 
 
 class Cells(NamedTuple):
-    """Arrays (cells, vertices, ...), and one energy density and damage for each cell."""
+    """Arrays (cells, vertices, ...), and one energy density and severance for each cell."""
 
     vertices: Indices  # numbered over all ranks
     x: Array
@@ -57,7 +57,7 @@ class Ring:
         self._distance = np.linalg.norm(self._offset, axis=1)
         self._sliding = cells.displacement.reshape(-1, len(e))[first] @ e
         self._release = combined(np.add, cells.release)
-        self._broken = combined(np.maximum, cells.damage[:, None]) > _BROKEN
+        self._broken = combined(np.maximum, cells.damage[:, None]) > CRACKING
         # The term t . du/de of loads and reactions. On a uniform grip, some cell at a vertex has no slope.
         slope = combined(np.minimum, np.abs(cells.slope), np.inf)
         self._load_term = np.abs(combined(np.add, cells.force) * slope).sum(axis=1)

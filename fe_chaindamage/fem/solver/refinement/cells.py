@@ -23,7 +23,9 @@ from fe_chaindamage.fem.part import Part
 def parts_of(problem: Problem) -> list[Part]:
     """Every group that the problem uses, in an order that does not depend on how its loads are listed."""
     loads = sorted(problem.loads, key=lambda load: load.on.name)
-    return [*(load.on for load in loads), *problem.regions, *problem.initial_crack]
+    met = [tool.on for tool in sorted(problem.contacts, key=lambda tool: tool.name) if tool.on]
+    bonded = sorted((bond.on for bond in problem.bonds), key=lambda part: part.name)
+    return [*(load.on for load in loads), *problem.regions, *problem.initial_crack, *bonded, *met]
 
 
 def row_width(problem: Problem) -> int:
@@ -79,6 +81,8 @@ def build_problem(template: Problem, rows: Array) -> tuple[Problem, Array]:
         loads=[replace(load, on=moved[load.on]) for load in template.loads],
         regions={moved[part]: material for part, material in template.regions.items()},
         initial_crack=[moved[part] for part in template.initial_crack],
+        bonds=[replace(bond, on=moved[bond.on]) for bond in template.bonds],
+        contacts=[replace(tool, on=tool.on and moved[tool.on]) for tool in template.contacts],
     )
     return problem, local[:, row_width(template) :]
 

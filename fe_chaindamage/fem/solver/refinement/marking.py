@@ -7,17 +7,16 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from fe_chaindamage._arrays import Array, Indices
-from fe_chaindamage.fem.model.bulk.law import severance
-from fe_chaindamage.fem.model.geometry.cuts import StraightCrack
+from fe_chaindamage.fem.model.bulk.broken import CRACKING
+from fe_chaindamage.fem.model.geometry.cuts import StraightCrack, cut_faces
 from fe_chaindamage.fem.model.geometry.entities import membership
 from fe_chaindamage.fem.model.geometry.sizes import cell_corners
-from fe_chaindamage.fem.model.geometry.slits import Faces
-from fe_chaindamage.fem.model.statement.problem import Problem
+from fe_chaindamage.fem.model.statement.problem import Problem, damage_lengths
 from fe_chaindamage.fem.solver.refinement.splitting import Wanted, effective_sizes
 from fe_chaindamage.fem.solver.system import System
 
 _CELLS_PER_LENGTH = 4
-_BREAKING, _GROWING = 0.5, 1e-3  # a cell with this damage, and this growth in the step, is on a crack front
+_GROWING = 1e-3  # a cracking cell whose damage has grown this much in the step is on a crack front
 # Distances in damage lengths. A crack's profile ends two from its middle.
 _NEEDED = 1.25  # around a front, cells must be fine
 _MADE = 2.25  # and they are made so this far around it,
@@ -38,7 +37,7 @@ def target_size(problem: Problem, length: float) -> float:
 def around_cuts(problem: Problem) -> Wanted:
     """Collective."""
     mesh, corners = problem.mesh, cell_corners(problem.mesh)
-    length = min(problem.damage_length(m) or 0.0 for m in (problem.material, *problem.regions.values()))
+    length = min(damage_lengths(problem))
     size, d = target_size(problem, length), mesh.topology.dim
     segments = [part for part in problem.initial_crack if isinstance(part, StraightCrack)]
     samples = [np.empty((0, d))]
@@ -49,7 +48,7 @@ def around_cuts(problem: Problem) -> Wanted:
             samples += [_points_on(simplex, length / 2) for simplex in corners[cells[:, None], vertices]]
     tree = KDTree(np.concatenate(mesh.comm.allgather(np.concatenate(samples))))
     slits = [part for part in problem.initial_crack if part.dim == d - 1 == 1]
-    tips = KDTree(np.concatenate([samples[0], *(Faces(mesh, part).tips()[0] for part in slits)]))
+    tips = KDTree(np.concatenate([samples[0], *(cut_faces(problem, part).tips()[0] for part in slits)]))
 
     def wanted(corners: Array, ancestors: Indices) -> Array:
         centres, radii = _balls(corners)
@@ -70,12 +69,16 @@ class Marker:
     """Watches the iterates on one mesh. Every method is collective."""
 
     def __init__(self, system: System) -> None:
-        self._fields, self._comm, problem = system.fields, system.body.comm, system.problem
+        self._parts, self._comm, problem = list(system.damage.parts()), system.body.comm, system.problem
         self._centres, self._radii = _balls(cell_corners(problem.mesh))
-        self._sizes, self._lengths = effective_sizes(problem.mesh), np.zeros(len(self._radii))
-        for field in self._fields:
-            self._lengths[field.region.points.cells] = problem.damage_length(field.region.law.material)
-        self._targets = np.broadcast_to(target_size(problem, self._lengths), self._lengths.shape)  # type: ignore[arg-type]
+        # A region that never breaks has no length, and its cells are split only as their neighbours need it.
+        self._sizes, (self._lengths, self._targets) = (
+            effective_sizes(problem.mesh),
+            np.full((2, len(self._radii)), np.inf),
+        )
+        for _, part in self._parts:
+            cells, length = part.region.points.cells, part.region.length or 0.0
+            self._lengths[cells], self._targets[cells] = length, target_size(problem, length)
         self._coarse = np.flatnonzero(self._sizes > self._targets)
         self._cleared = np.zeros(len(self._radii), dtype=bool)  # cells with only fine ones around them
         self._fronts = np.empty((0, self._centres.shape[1]))
@@ -83,7 +86,7 @@ class Marker:
     def outrun(self) -> bool:
         """Whether the trial damage grows near a coarse cell."""
         lost, growth = self._damage()
-        front = (lost > _BREAKING) & (growth > _GROWING) & ~self._cleared
+        front = (lost > CRACKING) & (growth > _GROWING) & ~self._cleared
         self._fronts = np.concatenate(self._comm.allgather(self._centres[front]))
         if not len(self._fronts):
             return False
@@ -102,7 +105,7 @@ class Marker:
         """The sizes that mend what `outrun` and `overloaded` have found, with room to go on."""
         by_energy, (lost, _) = self._energy_sizes(0.5), self._damage()
         length = self._comm.allreduce(float(self._lengths.min(initial=np.inf)), op=MPI.MIN)
-        broken = np.concatenate(self._comm.allgather(self._centres[lost > _BREAKING]))
+        broken = np.concatenate(self._comm.allgather(self._centres[lost > CRACKING]))
         points = [self._fronts]
         if len(self._fronts):
             # A front goes on away from the crack behind it.
@@ -128,19 +131,19 @@ class Marker:
     def _damage(self) -> tuple[Array, Array]:
         """Each cell's largest severance, and its largest growth of damage."""
         lost, growth = np.zeros((2, len(self._radii)))
-        for field in self._fields:
-            cells, sites = field.region.points.cells, field.cell_sites
-            lost[cells] = severance(field.region.law, field.values)[sites].max(axis=1)
-            growth[cells] = (field.values - field.committed).max(axis=1)[sites].max(axis=1)
+        for field, part in self._parts:
+            cells = part.region.points.cells
+            lost[cells] = field.severance(part).max(axis=1)
+            growth[cells] = (field.values - field.committed).max(axis=1)[part.of_cells].max(axis=1)
         return lost, growth
 
     def _energy_sizes(self, margin: float) -> Array:
         """The largest size that each cell's energy allows."""
         loading = np.zeros(len(self._radii))
-        for field in self._fields:
-            law, points = field.region.law, field.region.points
-            at_break = law.modulus * law.dissipation.full @ law.tabulated.families.weights
-            loading[points.cells] = law.energy.reshape(-1, points.per_cell).max(axis=1) / at_break
+        for _, (region, _, border, _) in self._parts:
+            energy = ((1 - region.damage) * region.out.chain_energy) @ region.law.weights * region.law.modulus
+            at_break = region.law.rupture_energy * border.strength
+            loading[region.points.cells] = energy.reshape(-1, region.points.per_cell).max(axis=1) / at_break
         allowed = (
             margin * _ENERGY_LIMIT * self._lengths / np.maximum(loading, 1e-12) * (loading < _NEAR_BREAK)
         )

@@ -14,7 +14,6 @@ from fe_chaindamage.fem.model.geometry.entities import entities_of_cells, member
 from fe_chaindamage.fem.model.geometry.sizes import cell_corners, cell_sizes
 from fe_chaindamage.fem.model.statement.problem import Problem
 from fe_chaindamage.fem.solver import restart
-from fe_chaindamage.fem.solver.damage import VariationalDamage
 from fe_chaindamage.fem.solver.readings.coarseness import MeshLimit
 from fe_chaindamage.fem.solver.refinement.cells import mesh_rows, parts_of
 from fe_chaindamage.fem.solver.system import System
@@ -86,7 +85,8 @@ def inherit_groups(problem: Problem, children: Children) -> Array:
 def inherit_state(system: System, table: Array, children: Children) -> Array:
     """The children's rows of a state. The fields on vertices and nodes are reproduced exactly.
 
-    Damage at quadrature points takes its ancestor's largest value, so that it never heals.
+    Those at quadrature points follow their declared rule. For damage it is the largest, so that it never
+    heals.
     """
     body, rows, d = system.body, table[children.ancestors], system.body.dimension
     element = body.displacement_space.element.basix_element
@@ -96,18 +96,23 @@ def inherit_state(system: System, table: Array, children: Children) -> Array:
     for block in restart.blocks(system):
         cells = np.flatnonzero(np.isin(children.ancestors, block.cells))
         old, linear = rows[cells, block.columns], children.barycentric[cells]
-        if block.field is None:
+        if block.transfer == "unknowns":
             motion = shapes[cells] @ old[:, : count * d].reshape(-1, count, d)
             new = motion.reshape(-1, count * d)
             if body.kinematics.mixed:
                 new = np.hstack([new, (linear @ old[:, count * d :, None])[..., 0]])
         else:
-            sites = old.reshape(len(cells), block.field.cell_sites.shape[1], block.field.values.shape[1])
-            if isinstance(block.field, VariationalDamage):
+            sites = old.reshape(len(cells), *block.entries.shape[1:])
+            if block.transfer == "linear":
                 # From the first corner on, so that equal values, such as 1, stay exactly what they are.
                 sites = sites[:, :1] + linear @ (sites - sites[:, :1])
+            elif block.transfer == "nearest":
+                reference = body.regions[0].points.reference
+                places = np.c_[1 - reference.sum(axis=1), reference]
+                nearest = np.linalg.norm((places @ linear)[:, :, None] - places, axis=3).argmin(axis=2)
+                sites = np.take_along_axis(sites, nearest[:, :, None], axis=1)
             else:
-                sites = np.broadcast_to(sites.max(axis=1, keepdims=True), sites.shape)
+                sites = np.broadcast_to(getattr(sites, block.transfer)(axis=1, keepdims=True), sites.shape)
             new = sites.reshape(old.shape)
         rows[cells, block.columns] = new
     return rows

@@ -49,14 +49,15 @@ def refine(
     surface = _crack_energy(finer) - _crack_energy(system)
     finer.alternation.balance(system.settings.tolerance)
     measured = finer.ledger.measure(old, stable=False)
-    loads = finer.boundary.external_force()
-    work = finer.body.dot(loads, (finer.body.w.x.array - state.unknowns)[: finer.body.owned])
+    work = measured.external_work - old.external_work
     energy = measured.stored_energy + finer.ledger.stored - system.ledger.stored
     new = replace(
         measured,
         stored_energy=energy,
         dissipated_energy=old.dissipated_energy,
         external_work=old.external_work + work,
+        viscous_energy=old.viscous_energy,
+        friction_energy=old.friction_energy,
     )
     stored = new.stored_energy - old.stored_energy - work
     progress = replace(
@@ -66,9 +67,11 @@ def refine(
         transfer_stored=progress.transfer_stored + stored,
         transfer_energy=progress.transfer_energy + abs(stored) + abs(surface),
     )
-    finer.ledger.commit()
-    return finer, replace(state, progress=progress, unknowns=finer.body.w.x.array.copy()), iterate
+    unknowns = finer.body.w.x.array.copy()
+    return finer, replace(state, progress=progress, unknowns=unknowns, history=finer.commit()), iterate
 
 
 def _crack_energy(system: System) -> float:
-    return system.body.comm.allreduce(float(sum(field.committed_dissipation for field in system.fields)))
+    return system.body.comm.allreduce(
+        float(sum(field.committed_dissipation for field in system.damage.fields))
+    )

@@ -3,7 +3,8 @@
 import math
 from dataclasses import dataclass, replace
 
-from fe_chaindamage.fem.solver.ledger import BALANCE_TOLERANCE, SEPARATED_FORCE
+from fe_chaindamage.fem.solver.ledger import BALANCE_TOLERANCE, spent_energy
+from fe_chaindamage.fem.solver.readings.separation import SEPARATED_FORCE
 from fe_chaindamage.fem.solver.state import Pace, Progress, Step
 from fe_chaindamage.fem.solver.stepping.control import Candidate, HistoryControl, Outcome, Target
 
@@ -81,4 +82,4 @@ def _error(progress: Progress, candidate: Candidate) -> float:
 
 
 def _imbalance(step: Step) -> float:
-    return step.external_work - step.stored_energy - step.dissipated_energy
+    return step.external_work - step.stored_energy - spent_energy(step)

@@ -11,7 +11,7 @@ import numpy as np
 
 from fe_chaindamage._arrays import Array
 from fe_chaindamage.errors import ConvergenceError
-from fe_chaindamage.fem.solver.damage import VariationalDamage
+from fe_chaindamage.fem.solver.damage import VariationalDamage, joined
 from fe_chaindamage.fem.solver.passes.equilibrium import Equilibrium
 
 _LONGEST_SHIFT = 0.1  # of the driving energy, in one pass
@@ -97,7 +97,7 @@ class Steering:
         parts = [field.solve_for(energy, tolerance) for field, energy in zip(self._fields, psi, strict=True)]
         pairs = zip(self._fields, parts, strict=True)
         spent = sum(field.dissipated_energy(part) - field.committed_dissipation for field, part in pairs)
-        return np.concatenate([part.ravel() for part in parts]), self._body.comm.allreduce(spent) - self._most
+        return joined(parts), self._body.comm.allreduce(spent) - self._most
 
     def _linearise(self, psi: Sequence[Array]) -> None:
         equilibrium, start = self._equilibrium, self._equilibrium.x.copy()

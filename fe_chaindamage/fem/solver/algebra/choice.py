@@ -1,0 +1,40 @@
+"""Which linear solver a problem gets. `make bench ARGS=switch` measures the limits."""
+
+from mpi4py import MPI  # noqa: F401
+
+from petsc4py import PETSc
+
+from fe_chaindamage.fem.model.bulk.body import Body
+from fe_chaindamage.fem.model.statement.settings import Settings
+from fe_chaindamage.fem.solver.algebra.linear import (
+    LinearSolver,
+    direct_options,
+    small_cholesky_options,
+    users_options,
+)
+from fe_chaindamage.fem.solver.algebra.multigrid import multigrid_solver
+from fe_chaindamage.fem.solver.algebra.reuse import ReusingSolver, factorization_price
+
+_ITERATIVE_ABOVE = 300_000  # unknowns in 3D; the factors then take several gigabytes
+_SMALL_BELOW = 30_000  # unknowns in 2D; PETSc's own factors are then faster than MUMPS's
+LOW_PRECISION = "single"  # of the factors of a mixed problem, which are then made and applied twice as fast
+
+
+def linear_solver(body: Body, matrix: PETSc.Mat, symmetric: bool, settings: Settings) -> LinearSolver:
+    """Collective."""
+    unknowns, dimension, given = matrix.size[0], body.dimension, settings.petsc_options
+    matrix.setOption(PETSc.Mat.Option.SYMMETRIC, symmetric)
+    matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
+    large = dimension == 3 and unknowns > _ITERATIVE_ABOVE
+    if settings.linear_solver == "iterative" or (settings.linear_solver == "auto" and large):
+        return multigrid_solver(body, matrix, given)
+    if any(name.lstrip("-").startswith(("ksp_type", "pc_")) for name in given):
+        return LinearSolver(matrix, users_options(given, symmetric))
+    definite = symmetric and not body.kinematics.mixed
+    mumps = not (dimension == 2 and unknowns < _SMALL_BELOW and definite)
+    options = direct_options(symmetric) if mumps else small_cholesky_options(body.comm.size)
+    if body.kinematics.mixed:
+        options["pc_precision"] = LOW_PRECISION
+    return ReusingSolver(
+        matrix, {**options, **given}, factorization_price(unknowns, dimension, mumps), definite
+    )
