@@ -61,3 +61,32 @@ def rubber():
     import fe_chaindamage as fc
 
     return fc.EightChain(fc.Chain(5.8, 0.6e-9, 5, 7e-9, 145), force_concentration=440)
+
+
+@pytest.fixture(scope="session")
+def own_law():
+    """A law as a user writes it: W = C : A - 2 ln J, with tau dA/dt = C^-1 - A in backward Euler steps."""
+    import numpy as np
+
+    import fe_chaindamage as fc
+
+    class Fluid(fc.Law):
+        modulus, viscous, history = 2.0, True, (fc.Variable("A", np.eye(3)),)
+
+        def update(self, F, old, dt):
+            kept, H = 1 / (1 + dt / 1.5), np.linalg.inv(F).swapaxes(1, 2)
+            A = kept * old["A"] + (1 - kept) * H.swapaxes(1, 2) @ H
+            tangent = np.einsum("ik,njl->nijkl", np.eye(3), old["A"]) + np.einsum("nil,nkj->nijkl", H, H)
+            energy = np.einsum("nij,nij->n", F @ A, F) - 3 - np.log(np.linalg.det(F @ A @ F.swapaxes(1, 2)))
+            return fc.Update(2 * (F @ A - H), 2 * kept * tangent, energy, {"A": A})
+
+    return Fluid()
+
+
+@pytest.fixture(scope="session", params=["branches", "own law"])
+def viscous(request, rubber, own_law):
+    import fe_chaindamage as fc
+
+    if request.param == "branches":
+        return fc.Viscoelastic(rubber, [fc.Branch(2.0, 1.5), fc.Branch(0.5, 0.1)])
+    return fc.Combined(rubber, [own_law])

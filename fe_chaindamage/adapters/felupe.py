@@ -56,7 +56,8 @@ class FElupeMaterial(felupe.ConstitutiveMaterial):
         size = len(self.x[0])
         if x[0].shape[:2] != (size, size):
             raise InputError(f"F must be {size} by {size}; plane_stress=True goes with a plain 2D field")
-        F, old = np.moveaxis(x[0].reshape(size, size, -1), -1, 0), x[-1].reshape(len(x[-1]), -1).T
+        F = np.moveaxis(x[0].reshape(size, size, -1), -1, 0)
+        old = x[-1].reshape(len(x[-1]), -1).T if x[-1].size else np.zeros((len(F), 0))
         if not self._plane_stress:
             return self._evaluate(F, old, tangent)
 

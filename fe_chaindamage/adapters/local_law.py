@@ -37,7 +37,7 @@ class LocalLaw:
         damage, *rest = np.split(rows, self._ends[:-1], axis=1)
         damage = np.ascontiguousarray(np.maximum(damage, law.virgin_damage(1)))
         old = {
-            v.name: np.ascontiguousarray(part.reshape(n, *v.shape) + v.initial)
+            v.name: np.ascontiguousarray(part.reshape(n, *v.shape) + np.asarray(v.initial))
             for v, part in zip(law.variables, rest, strict=True)
         }
         F, out = np.array(F, float, order="C"), law.result(n, grow=True, tangent=tangent)
@@ -47,7 +47,7 @@ class LocalLaw:
                 refuse_deformation(F)
             except InputError as error:
                 raise InadmissibleStep(f"{error}; take a smaller step") from None
-        changes = [(out.history[v.name] - v.initial).reshape(n, v.size) for v in law.variables]
+        changes = [(out.history[v.name] - np.asarray(v.initial)).reshape(n, v.size) for v in law.variables]
         return (
             out.stress.reshape(n, 3, 3),
             out.tangent.reshape(-1, 3, 3, 3, 3),

@@ -144,3 +144,51 @@ def test_the_external_operator_gives_the_same_force(case):
         stress.commit()
         forces.append(r[1::2] @ y)
     np.testing.assert_allclose(forces, expected, rtol=1e-5)
+
+
+STRETCHES, STEPS = np.array([1.3, 1.6, 1.85, 1.97, 2.0, 2.0, 1.8]), [0.1, 0.2, 0.1, 0.3, 0.1, 2.0, 0.5]
+
+
+def point_wise_stresses(material):
+    state, stresses = material.initial_state(1), []
+    for stretch, dt in zip(STRETCHES, STEPS, strict=True):
+        response = material.evaluate([np.diag([stretch, stretch**-0.5, stretch**-0.5])], state, dt=dt)
+        state = response.state
+        stresses.append(response.stress[0])
+    return np.array(stresses)
+
+
+class Gaussian(fc.Law):
+    """It has no history at all."""
+
+    modulus = 1.0
+
+    def update(self, F, old, dt):
+        return fc.Update(F, np.eye(9).reshape(3, 3, 3, 3), (F**2).sum(axis=(1, 2)) / 2 - 1.5)
+
+
+def test_felupe_carries_the_history_of_a_viscous_material(viscous, own_law):
+    for material in (viscous, own_law, Gaussian()):
+        field = felupe.FieldContainer([felupe.Field(felupe.RegionQuad(felupe.Rectangle(n=2)), dim=2)])
+        umat = FElupeMaterial(material, plane_stress=True, residual_stiffness=0)
+        solid, grips = felupe.SolidBody(umat, field), felupe.dof.uniaxial(field, return_loadcase=False)
+        for stretch, umat.dt, P in zip(STRETCHES, STEPS, point_wise_stresses(material), strict=True):
+            field[0].values[:] = field.region.mesh.points * [stretch - 1, 0.999 * stretch**-0.5 - 1]
+            step = felupe.Step([solid], {grips["move"]: [stretch - 1]}, grips)
+            job = felupe.CharacteristicCurve([step], boundary=grips["move"])
+            job.evaluate(verbose=False, tol=1e-10)
+            assert job.y[0][0] == pytest.approx(P[0, 0] - P[2, 2] * stretch**-1.5, rel=1e-8)
+
+
+def test_the_external_operator_advances_time_only_at_a_commit(viscous):
+    mesh = sheet()
+    Q = dolfinx.fem.functionspace(mesh, basix.ufl.quadrature_element("quadrilateral", (3, 3), degree=2))
+    stress = ExternalStress(viscous, ufl.as_matrix(dolfinx.fem.Function(Q)), Q, residual_stiffness=0)
+    evaluate = stress.operator.external_function((0,))
+    with pytest.raises(fc.InputError, match="give dt"):
+        evaluate(np.tile(np.eye(3), (Q.dofmap.list.size, 1, 1)))
+    for stretch, stress.dt, P in zip(STRETCHES, STEPS, point_wise_stresses(viscous), strict=True):
+        F = np.tile(np.diag([stretch, stretch**-0.5, stretch**-0.5]), (Q.dofmap.list.size, 1, 1))
+        evaluate(1.1 * F)
+        np.testing.assert_allclose(evaluate(F)[-9:], P.ravel(), atol=1e-12)
+        stress.commit()

@@ -39,10 +39,13 @@ class QuadratureLaw:
         self.out.stress, self.out.tangent = self.stress_field.values, self._tangent_field.values
         self.terms_stress: QuadratureField | None = None
 
-    def keep_driving(self) -> None:
-        """From now on, also store what drives the damage."""
+    def keep_driving(self, history: History) -> None:
+        """Store what drives the damage, at the last `deform` and from now on. Nothing else changes."""
         if self.out.stretch2 is SKIPPED:
-            self.out.stretch2 = np.zeros(self.out.damage.shape)
+            spare = self.law.result(self.points.count, driving=True, tangent=False)
+            damage = self.law.virgin_damage(self.points.count)
+            self.law.update(self._sample_F.values, damage, history, 0.0, spare, tangent=False)
+            self.out.stretch2 = spare.stretch2
 
     def keep_terms_stress(self) -> None:
         """From now on, also store the stress that the terms would have in undamaged material."""

@@ -43,8 +43,8 @@ class QuadratureMaterial:
     as in `dx(1)`. The quadrature's `degree` is that of `dx`, or else 2. Damage is the paper's local law,
     unless one of two UFL expressions or numbers is given, as a scalar or with one entry per family:
     `damage`, which is taken as it is, or `nonlocal_stretch`, whose running maximum of p_c becomes the
-    damage. For a viscous material, `dt` is the length of the steps in seconds; it may be assigned to
-    between them. Every method is collective.
+    damage. For a viscous material, `dt` is the length of the steps in seconds, as a number or a Constant.
+    It may be assigned to between them. Every method is collective.
     """
 
     def __init__(
@@ -57,7 +57,7 @@ class QuadratureMaterial:
         damage: Any = None,
         nonlocal_stretch: Any = None,
         residual_stiffness: float = 1e-4,
-        dt: float | None = None,
+        dt: float | dolfinx.fem.Constant | None = None,
     ) -> None:
         if damage is not None and nonlocal_stretch is not None:
             raise InputError("give either damage or nonlocal_stretch, not both")
@@ -92,7 +92,7 @@ class QuadratureMaterial:
             _ = self.chain_energy, self.family_damage  # the cross-derivative needs the slopes of both
             if law.terms:
                 self._law.keep_terms_stress()
-        self._evaluate(dt or 0.0)
+        self._evaluate(0.0 if dt is None else dt)
 
     @property
     def families(self) -> Families:
@@ -164,8 +164,10 @@ class QuadratureMaterial:
             raise InputError(f"the state needs damage within [0, 1], of shape {self._committed.shape}")
         history = {name: float_array(name, state.history.get(name, ())) for name in self._history}
         for name, values in self._history.items():
-            if not self._everywhere(history[name].shape == values.shape):
-                raise InputError(f'the state needs the history "{name}", of shape {values.shape}')
+            if not self._everywhere(
+                history[name].shape == values.shape and bool(np.isfinite(history[name]).all())
+            ):
+                raise InputError(f'the state needs a finite history "{name}", of shape {values.shape}')
         self._committed[:], self._history = damage, {name: values.copy() for name, values in history.items()}
         self.rollback()
 
@@ -221,8 +223,8 @@ class QuadratureMaterial:
         for name, values in self._history.items():
             self._trial_history[name][:] = values
         self._trial_is_valid = True
-        if "damage" in self._quantities:
-            self._quantities["damage"].value.publish(self._trial)
+        if self._quantities:
+            self._publish()
 
     def attach(self, problem: dolfinx.fem.petsc.NonlinearProblem) -> None:
         """Make the problem update this material before each residual, and so before each Jacobian."""
@@ -241,7 +243,8 @@ class QuadratureMaterial:
 
         problem.solver.setFunction(residual, vector)
 
-    def _evaluate(self, dt: float | None) -> bool:
+    def _evaluate(self, dt: Any) -> bool:
+        dt = float(dt.value) if isinstance(dt, dolfinx.fem.Constant) and not dt.ufl_shape else dt
         law, self._step = self._law, require_time_step(self._material, dt)
         law.deform()
         if self._outside is None:
@@ -277,9 +280,8 @@ class QuadratureMaterial:
             driver = self._outside if outside else self._invariants.stretch2
             by_invariant = field() if self.families.entangled and not outside else None
             self._quantities[name] = _Quantity(field(), field(), driver, by_invariant)
-            self._law.keep_driving()
-            local = self._outside is None
-            self._respond(self._committed if local else self._trial, grow=local)
+            with shared_errors(self._law.points.mesh.comm):  # a law of the user's may raise on one rank
+                self._law.keep_driving(self._history)
             self._publish()
         return self._quantities[name].value.function
 

@@ -41,12 +41,32 @@ def u(mesh):
     return dolfinx.fem.Function(dolfinx.fem.functionspace(mesh, ("Lagrange", 1, (2,))))
 
 
+@pytest.fixture
+def w(mesh):
+    """A displacement and a scalar."""
+    elements = [basix.ufl.element("Lagrange", "triangle", 1, shape=shape) for shape in ((2,), ())]
+    return dolfinx.fem.Function(dolfinx.fem.functionspace(mesh, basix.ufl.mixed_element(elements)))
+
+
+def assert_exact_jacobian(law, residual, w):
+    forms, rng = dolfinx.fem.form([residual, law.jacobian(residual, w)]), np.random.default_rng(0)
+    centre, direction = w.x.array + 1e-3 * rng.normal(size=len(w.x.array)), rng.normal(size=len(w.x.array))
+
+    def residual_at(step):
+        w.x.array[:] = centre + step * direction
+        law.update()
+        return dolfinx.fem.assemble_vector(forms[0]).array
+
+    differences = (residual_at(1e-7) - residual_at(-1e-7)) / 2e-7
+    residual_at(0)
+    product = dolfinx.fem.assemble_matrix(forms[1]).to_scipy() @ direction
+    np.testing.assert_allclose(product, differences, atol=1e-6 * np.abs(differences).max())
+
+
 @pytest.mark.parametrize(("coupling", "start"), [(None, 0.0), ("damage", 0.3), ("nonlocal_stretch", 3.62)])
 @pytest.mark.parametrize("entangled", [False, True])
-def test_the_jacobian_is_the_derivative_of_any_residual(paper_chain, mesh, coupling, start, entangled):
-    elements = [basix.ufl.element("Lagrange", "triangle", 1, shape=shape) for shape in ((2,), ())]
-    W = dolfinx.fem.functionspace(mesh, basix.ufl.mixed_element(elements))
-    w, test = dolfinx.fem.Function(W), ufl.TestFunction(W)
+def test_the_jacobian_is_the_derivative_of_any_residual(paper_chain, w, coupling, start, entangled):
+    test = ufl.TestFunction(w.function_space)
     (u, field), (_, q) = ufl.split(w), ufl.split(test)
     material, far, broken = fc.MicroSphere(paper_chain, modulus=2.0, rule=14), 3.62, 0.1
     if entangled:  # the tangent holds only the symmetric part of the residual stiffness's term
@@ -60,23 +80,75 @@ def test_the_jacobian_is_the_derivative_of_any_residual(paper_chain, mesh, coupl
     )
     sources = law.chain_stretch + law.chain_energy / 1e3 + law.scission_probability
     residual = law.residual(w, test) + 100 * (sum(sources) + law.damage**2 + field) * q * law.dx
-    forms = dolfinx.fem.form([residual, law.jacobian(residual, w)])
-
-    rng = np.random.default_rng(0)
     stretch(w.sub(0), far)
     w.sub(1).interpolate(lambda x: start + 0 * x[0])
-    centre, direction = w.x.array + 1e-3 * rng.normal(size=len(w.x.array)), rng.normal(size=len(w.x.array))
-
-    def residual_at(step):
-        w.x.array[:] = centre + step * direction
-        law.update()
-        return dolfinx.fem.assemble_vector(forms[0]).array
-
-    differences = (residual_at(1e-7) - residual_at(-1e-7)) / 2e-7
-    residual_at(0)
+    assert_exact_jacobian(law, residual, w)
     assert 0.01 < integral(law.damage * law.dx) < 0.9
-    product = dolfinx.fem.assemble_matrix(forms[1]).to_scipy() @ direction
-    np.testing.assert_allclose(product, differences, atol=1e-6 * np.abs(differences).max())
+
+
+@pytest.mark.parametrize("given", [False, True], ids=["local", "given"])
+def test_the_jacobian_of_a_viscous_material_is_exact_through_its_resistance(viscous, w, given):
+    (u, d), (_, q) = ufl.split(w), ufl.TestFunctions(w.function_space)
+    law = QuadratureMaterial(viscous, plane_stress(u), damage=d if given else None, dt=0.4)
+    source = law.damage_threshold[0] - law.chain_energy[0] + law.scission_energy[0] + d
+    residual = law.residual(w, ufl.TestFunction(w.function_space)) + source * q * law.dx
+    stretch(w.sub(0), 1.5)
+    law.update()
+    law.commit()
+    stretch(w.sub(0), 2.05)
+    w.sub(1).interpolate(lambda x: 0.3 + 0 * x[0])
+    assert_exact_jacobian(law, residual, w)
+    assert 0.01 < integral(law.damage * law.dx) < 0.9
+
+
+def test_time_advances_once_for_each_commit(viscous, mesh, u):
+    law = QuadratureMaterial(viscous, plane_stress(u), residual_stiffness=0)
+    with pytest.raises(fc.InputError, match="give dt"):
+        law.update()
+    state, pull = viscous.initial_state(1), dolfinx.fem.form(law.stress[1, 1] * law.dx)
+
+    def stress_at(value, dt):
+        stretch(u, value)
+        law.dt = dolfinx.fem.Constant(mesh, dt)
+        law.update()
+        return dolfinx.fem.assemble_scalar(pull)
+
+    for value, dt in [(1.5, 0.2), (2.02, 0.1), (2.02, 3.0), (1.2, 0.5)]:
+        saved = law.state
+        stress_at(2.1, 1.0)
+        law.rollback()
+        law.commit()
+        stress_at(2.1, 1.0)
+        law.commit()
+        law.state = saved
+        expected = viscous.evaluate([np.diag([value**-0.5, value, value**-0.5])], state, dt=dt)
+        state = expected.state
+        assert stress_at(value, dt) == pytest.approx(expected.stress[0, 1, 1], rel=1e-10)
+        law.commit()
+        assert law.damage is not None  # naming a quantity for the first time must not take a step
+        assert dolfinx.fem.assemble_scalar(pull) == pytest.approx(expected.stress[0, 1, 1], rel=1e-10)
+    with pytest.raises(fc.InputError, match="history"):
+        law.state = fc.State(saved.damage)
+
+
+def test_the_resistance_is_the_energy_at_which_the_local_law_breaks_its_chains(rubber, u):
+    law = QuadratureMaterial(rubber, plane_stress(u))
+    forms = [q[0] * law.dx for q in (law.damage_threshold, law.scission_energy)]
+    stretch(u, 2.05)
+    law.update()
+    path = np.linspace(1, 2.05, 20_000)
+    curve = fc.homogeneous_test(rubber, "uniaxial", path)
+    lost = np.trapezoid(curve.nominal_stress, path) - curve.stored_energy[-1]
+    expected = [curve.stored_energy[-1] / (1 - curve.damage[-1]), lost]
+    assert [integral(form) for form in forms] == pytest.approx(expected, rel=1e-3)
+    resistance = rubber.resistance(curve.damage[-1] + np.array([-1e-9, 0, 1e-9]))
+    assert [resistance.threshold[1, 0], resistance.energy[1, 0]] == pytest.approx(expected, rel=1e-3)
+    assert np.ptp(resistance.threshold) / 2e-9 == pytest.approx(resistance.slope[1, 0], rel=1e-4)
+    path = np.linspace(1, 3, 20_000)
+    work = np.trapezoid(fc.homogeneous_test(rubber, "uniaxial", path).nominal_stress, path)
+    assert law.rupture_energy == pytest.approx([work], rel=1e-3)
+    law.rollback()
+    assert integral(forms[1]) < 1e-6 * lost
 
 
 def test_a_quantity_first_named_after_an_update_is_current(networks, u):
