@@ -65,7 +65,7 @@ def test_the_calibration_example_fits_the_tutorial_s_data(tmp_path, monkeypatch)
     assert names["result"].rms == pytest.approx(0.002, rel=0.2)  # the noise
 
 
-@pytest.mark.parametrize("page", ["docs/python.md", "docs/coupling.md"])
+@pytest.mark.parametrize("page", ["docs/python.md", "docs/coupling.md", "docs/viscosity.md"])
 def test_the_reference_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {}

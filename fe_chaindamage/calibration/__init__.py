@@ -2,6 +2,7 @@
 
 `network_fit` and `chain_fit` lead the work. `holds`, `shape` and `selection` decide which rows count,
 `objective`, `search` and `estimation` find the parameters, and `advice`, `report` and `plots` present them.
+With branches, `timed` replays a test, `relaxing` is the objective, and `attribution` decides on scission.
 Test data and material files are read in `fe_chaindamage.formats`. Its readers are offered here too, so that
 a fit needs one import.
 """

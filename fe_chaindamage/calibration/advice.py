@@ -36,7 +36,7 @@ def notes(
         curve = part.curve
         remarks = [
             *part.notes,
-            *_on_rows(model, comparison, curve),
+            *(() if model.branches else _on_rows(model, comparison, curve)),
             *_on_break(material, comparison, curve, concentrated),
         ]
         found += [f"{curve.source}: {remark}" for remark in remarks]

@@ -61,6 +61,16 @@ class Solution:
         return dict(zip(self.free, np.sqrt(self.variance * inverse).tolist(), strict=True))
 
 
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    solution: Solution
+    estimates: dict[str, Estimate]
+
+    @property
+    def values(self) -> Values:
+        return {name: estimate.value for name, estimate in self.estimates.items()}
+
+
 def attempt(residual: Residual, values: Values) -> Array | None:
     """The residual, or None for values that make no material, such as chains broken at rest."""
     try:
@@ -136,7 +146,7 @@ def conclude(
         doubtful = solution.relative_errors()[name] > _UNDETERMINED
         names = ENTANGLEMENT if name == "entanglement" else (name,)  # its exponent goes with it
         start = solution.values | {other: defaults[other] for other in names if other in solution.free}
-        if doubtful and not name.endswith("modulus") and attempt(residual, start) is not None:
+        if doubtful and not name.endswith(("modulus", "time")) and attempt(residual, start) is not None:
             held = refine(residual, start, [other for other in solution.free if other not in names])
             if held.cost <= solution.cost + _HARMLESS * solution.variance:
                 solution, remarks[name] = held, "the data do not determine it"

@@ -3,7 +3,11 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
+from fe_chaindamage._arrays import Array
 from fe_chaindamage.calibration.parameters import (
+    BRANCH_NAMES,
     CHAIN_PARAMETERS,
     ENTANGLEMENT,
     PARAMETERS,
@@ -28,10 +32,21 @@ class Model:
 
     network: str
     lengths: str | None
+    branches: int = 0
+
+    @property
+    def branch_names(self) -> tuple[tuple[str, str], ...]:
+        """Those of each branch's modulus and relaxation time."""
+        return BRANCH_NAMES[: self.branches]
+
+    def branch_table(self, values: Values) -> Array:
+        """(branches, 2) the values of `branch_names`."""
+        return np.array([[values[name] for name in pair] for pair in self.branch_names], float).reshape(-1, 2)
 
     @property
     def defaults(self) -> Values:
         names = {"modulus", "prestretch", "force_concentration", *ENTANGLEMENT, *CHAIN_PARAMETERS}
+        names |= {name for pair in self.branch_names for name in pair}
         changes: Values = {}
         if self.lengths:
             names |= {LENGTHS[self.lengths], "count"}
@@ -71,6 +86,7 @@ class Model:
         return parts
 
     def material(self, values: Values) -> Material:
+        """The network, without any branches."""
         entanglement = {name: values[name] for name in ENTANGLEMENT} if values["entanglement"] else {}
         if self.network == "multi-network":
             return MultiNetwork(list(self.parts(values).values()), **entanglement)

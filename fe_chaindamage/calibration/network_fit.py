@@ -1,22 +1,27 @@
 """Fitting a network to homogeneous tests."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from itertools import chain
 
 import numpy as np
 
-from fe_chaindamage.calibration import advice, selection, shape
+from fe_chaindamage.calibration import advice, branch_advice, loops, selection, shape
+from fe_chaindamage.calibration.attribution import Trial, attribute
 from fe_chaindamage.calibration.comparison import Comparison, rms
-from fe_chaindamage.calibration.estimation import Estimate, Solution, cautions, conclude, require_enough
+from fe_chaindamage.calibration.estimation import Estimate, Outcome, cautions, conclude, require_enough
 from fe_chaindamage.calibration.models import LENGTHS, NETWORKS, NON_AFFINE, Model
 from fe_chaindamage.calibration.objective import Objective
-from fe_chaindamage.calibration.parameters import ENTANGLEMENT, PARAMETERS, Values, settings
+from fe_chaindamage.calibration.parameters import ENTANGLEMENT, MAX_BRANCHES, PARAMETERS, Values, settings
+from fe_chaindamage.calibration.relaxing import RelaxingObjective
 from fe_chaindamage.calibration.search import BONDS, SCISSION
 from fe_chaindamage.calibration.strength import Target, concentration, law_break
+from fe_chaindamage.calibration.timed import require_time
 from fe_chaindamage.errors import InputError, require_positive
 from fe_chaindamage.formats import units
 from fe_chaindamage.formats.measurement import MIN_POINTS, Measurement, subset
 from fe_chaindamage.formats.toml_file import suggestion
+from fe_chaindamage.laws.viscous import Branch, Viscoelastic
 from fe_chaindamage.network.material import Material
 
 _K = "force_concentration"
@@ -62,16 +67,8 @@ class _Request:
     model: Model
     free: Collection[str]
     given: Values
-
-
-@dataclass(frozen=True, eq=False)
-class _Outcome:
-    solution: Solution
-    estimates: dict[str, Estimate]
-
-    @property
-    def values(self) -> Values:
-        return {name: estimate.value for name, estimate in self.estimates.items()}
+    held: Mapping[str, str] = field(default_factory=dict)  # parameters that are not fitted, and why
+    also: Collection[str] = ()  # fitted, though the user did not name them
 
 
 def fit(
@@ -84,6 +81,7 @@ def fit(
     breaks: bool | Sequence[bool] = False,
     strength: float | str | None = None,
     keep_after_hold: bool = False,
+    branches: int = 0,
 ) -> Fit:
     """Fit a network to one or several tests by least squares in the nominal stress. No guess is needed.
 
@@ -93,8 +91,12 @@ def fit(
     A break sets `force_concentration`. A curve has one if it collapses at its end, or if `breaks` says so,
     for all curves or for each. `strength`, a nominal uniaxial stress in MPa or text, sets it instead.
 
-    The law does not depend on time, so holds and slack are left out. So are the rows that a hold's relaxation
-    lowers, unless `keep_after_hold`. The result's `notes` say which.
+    A network does not depend on time, so holds and slack are left out. So are the rows that a hold's
+    relaxation lowers, unless `keep_after_hold`. The result's `notes` say which.
+
+    With a number of `branches` the material is a `Viscoelastic`. Every curve then needs its time. Holds and
+    slack are fitted too, as is `entanglement` unless all tests are holds. Scission is fitted if `lengths` or
+    `free` ask for it, or if the data clearly need it.
     """
     curves = list(curves) if isinstance(curves, Sequence) else [curves]
     if not curves or not all(isinstance(curve, Measurement) for curve in curves):
@@ -106,13 +108,22 @@ def fit(
     for word, known in ((network, NETWORKS), (lengths, LENGTHS)):
         if word is not None and word not in known:
             raise InputError(f'"{word}" is unknown; {suggestion(word, known)}')
-    model = Model(network, lengths or ("exponential" if network == "multi-network" else None))
+    if (
+        isinstance(branches, bool)
+        or not isinstance(branches, int | np.integer)
+        or not 0 <= branches <= MAX_BRANCHES
+    ):
+        raise InputError(f"--branches must be a whole number from 0 to {MAX_BRANCHES}, not {branches!r}")
+    model = Model(network, lengths or ("exponential" if network == "multi-network" else None), int(branches))
     request = _Request(model, free, settings(model.defaults, free, fixed))
     stated = _stated_breaks(breaks, len(curves))
     known_strength = _strength(strength, curves, request, any(stated))
 
     if not isinstance(keep_after_hold, bool):
         raise InputError(f"keep_after_hold must be True or False, not {keep_after_hold!r}")
+
+    if branches:
+        return _fit_in_time(request, curves, stated, known_strength)
 
     moving = [
         selection.without_holds(c, keep_after_hold, said) for c, said in zip(curves, stated, strict=True)
@@ -126,10 +137,7 @@ def fit(
     whole, uncut = [part.curve for part in chosen], [part.curve for part in moving]
     target = Target([(p.measurement.mode, p.end.stretch) for p in chosen if p.end], known_strength)
     certain = any(stated) or known_strength or any(p.end or shape.snaps(p.curve) for p in moving)
-    if _K in request.given or not (target.breaks or known_strength):
-        outcome = _fit_rows(request, whole)
-    else:
-        outcome = _fit_to_target(request, whole, target)
+    outcome = _fit(request, whole, target)
     if target.breaks and not certain:  # the paper's law falls too, and may be what the data show
         scission = _fit_rows(request, uncut)
         if _explains_the_fall(model, scission.values, outcome.values, uncut, whole):
@@ -145,7 +153,63 @@ def fit(
     notes = advice.notes(model, material, comparisons, chosen, outcome.estimates, known_strength)
     if outcome.solution.systematic and shape.mode_count(whole) > 1:
         notes += advice.richer_models(model, outcome.estimates, error / objective.scale)
+    notes = branch_advice.suggest_branches(curves) + notes
     return Fit(material, outcome.estimates, error, comparisons, (*cautions(outcome.solution), *notes))
+
+
+def _fit_in_time(
+    request: _Request, curves: Sequence[Measurement], stated: Sequence[bool], strength: float | None
+) -> Fit:
+    for curve in curves:
+        require_time(curve)
+    chosen = [selection.until_break(curve, said) for curve, said in zip(curves, stated, strict=True)]
+    whole = [part.curve for part in chosen]
+    target = Target([(p.measurement.mode, p.end.stretch) for p in chosen if p.end], strength)
+
+    # Else branches would stand in for the network's own softness. Holds say too little of a curve's shape.
+    entangled = ["entanglement"] if any(map(loops.moves, whole)) else []
+
+    def fitted(trial: Trial) -> Outcome:
+        free = [name for name in (*request.free, *trial.free) if trial.scission or name not in SCISSION]
+        held = {} if trial.scission else dict.fromkeys(BONDS, "the data show no clear scission")
+        if not trial.locking and "segments" not in free:
+            held["segments"] = "the data show no clear locking; --free segments fits it"
+        return _fit(_Request(trial.model, free, request.given, held, entangled), whole, target)
+
+    asked = bool(request.model.lengths or set(request.free) & set(SCISSION))
+    model, outcome, notes = attribute(request.model, whole, fitted, asked)
+    objective, network = RelaxingObjective(model, whole), model.material(outcome.values)
+    estimates = branch_advice.within_window(objective, _by_time(model, outcome.estimates))
+    values = {name: estimate.value for name, estimate in estimates.items()}
+    branches, runs = model.branch_table(values), objective.networks(values)
+    comparisons = tuple(
+        _in_whole_test(replay.compare_in_time(run, branches), part)
+        for replay, run, part in zip(objective.replays, runs, chosen, strict=True)
+    )
+    notes += advice.notes(model, network, comparisons, chosen, estimates, strength)
+    notes += branch_advice.notes(objective, estimates)
+    if outcome.solution.systematic and shape.mode_count(whole) > 1:
+        notes += advice.richer_models(model, estimates, rms(objective(values)))
+    material = Viscoelastic(network, [Branch(*row) for row in branches.tolist()])
+    error = rms(np.array([comparison.rms for comparison in comparisons]))
+    return Fit(material, estimates, error, comparisons, (*cautions(outcome.solution), *notes))
+
+
+def _by_time(model: Model, estimates: dict[str, Estimate]) -> dict[str, Estimate]:
+    """With the fastest branch first. One that the user has fixed keeps its number."""
+    pairs = [pair for pair in model.branch_names if all(estimates[name].status != "fixed" for name in pair)]
+    ordered = sorted(pairs, key=lambda pair: estimates[pair[1]].value)
+    return estimates | {new: estimates[old] for new, old in zip(chain(*pairs), chain(*ordered), strict=True)}
+
+
+def _fit(request: _Request, curves: Sequence[Measurement], target: Target) -> Outcome:
+    if _K in request.given or not (target.breaks or target.strength):
+        return _fit_rows(request, curves)
+    return _fit_to_target(request, curves, target)
+
+
+def _objective(model: Model, curves: Sequence[Measurement], target: Target | None = None) -> Objective:
+    return (RelaxingObjective if model.branches else Objective)(model, curves, target)
 
 
 def _stated_breaks(breaks: object, count: int) -> list[bool]:
@@ -164,7 +228,7 @@ def _strength(
         rival = "--breaks" if breaks else f"--fix {_K}"
         raise InputError(f"--strength and {rival} both set the force concentration; leave one out")
     value = require_positive("--strength", units.named_quantity("--strength", strength, "MPa"))
-    for curve in curves:
+    for curve in () if request.model.branches else curves:  # branches raise a test above the slow strength
         if curve.mode == "uniaxial" and value < _SCATTER * curve.nominal_stress.max():
             raise InputError(
                 f"--strength is {value:g} MPa, but {curve.source} reaches {curve.nominal_stress.max():.4g} "
@@ -186,7 +250,7 @@ def _in_whole_test(comparison: Comparison, part: selection.Selection) -> Compari
 
 def _free_names(request: _Request, curves: Sequence[Measurement]) -> tuple[list[str], dict[str, str]]:
     """The parameters to fit, and why others are not."""
-    wanted, reasons = {*_USUALLY_FREE, *request.free}, dict(_NEVER_FREE)
+    wanted, reasons = {*_USUALLY_FREE, *request.free, *chain(*request.model.branch_names)}, dict(_NEVER_FREE)
     named = {*request.free, *request.given}
     if not any(shape.unloads(curve) or shape.softens(curve) for curve in curves):
         reasons |= dict.fromkeys(BONDS, "no curve unloads or softens, so the data say nothing about it")
@@ -199,16 +263,17 @@ def _free_names(request: _Request, curves: Sequence[Measurement]) -> tuple[list[
         wanted |= {"exponent"} if said else {"exponent", *ENTANGLEMENT}
     elif request.model.network == NON_AFFINE:
         reasons |= dict.fromkeys(("exponent", "entanglement"), "one mode of test cannot determine it")
-    wanted -= {*request.given, *_NEVER_FREE}
+    wanted = (wanted | {*request.also}) - {*request.given, *_NEVER_FREE, *request.held}
+    reasons |= request.held
     entangled = "entanglement" in wanted or request.given.get("entanglement")
     if not entangled and "entanglement_exponent" in named:
         raise InputError("entanglement_exponent has no effect without entanglement; add --free entanglement")
     return [name for name in request.model.defaults if name in wanted], reasons
 
 
-def _fit_rows(request: _Request, curves: Sequence[Measurement]) -> _Outcome:
+def _fit_rows(request: _Request, curves: Sequence[Measurement]) -> Outcome:
     """Plain least squares."""
-    objective, defaults = Objective(request.model, curves), request.model.defaults
+    objective, defaults = _objective(request.model, curves), request.model.defaults
     names, reasons = _free_names(request, curves)
     require_enough(len(objective.measured), names)
     solution = objective.solve(defaults | request.given, names)
@@ -216,10 +281,10 @@ def _fit_rows(request: _Request, curves: Sequence[Measurement]) -> _Outcome:
         # They would be fitted to the bonds' slight compliance, which says nothing about their strength.
         reasons |= dict.fromkeys(SCISSION, "no chain breaks in the fit, so the data say nothing about it")
         solution = objective.solve(defaults | request.given, [n for n in names if n not in SCISSION])
-    return _Outcome(*conclude(objective, solution, defaults, request.given, reasons))
+    return Outcome(*conclude(objective, solution, defaults, request.given, reasons))
 
 
-def _fit_to_target(request: _Request, curves: Sequence[Measurement], target: Target) -> _Outcome:
+def _fit_to_target(request: _Request, curves: Sequence[Measurement], target: Target) -> Outcome:
     """The elasticity first and then the concentration, or both together if chains break on the way."""
     model = request.model
     elastic = _fit_rows(replace(request, free=set(request.free) - {_K}), curves)
@@ -236,8 +301,8 @@ def _fit_to_target(request: _Request, curves: Sequence[Measurement], target: Tar
     on_target = abs(miss) < _ON_TARGET
     # A curve that outlasts the target cannot be followed to its end, and must not bend the rest.
     curves = [_within(curve, material) for curve in curves] if on_target else curves
-    rows = Objective(model, curves)
-    in_turn = _Outcome(elastic.solution, elastic.estimates | {_K: Estimate(k, None, "", "fitted", remark)})
+    rows = _objective(model, curves)
+    in_turn = Outcome(elastic.solution, elastic.estimates | {_K: Estimate(k, None, "", "fitted", remark)})
     error = rms(rows(values))
     # Short chains that break early may explain what the elasticity alone could not.
     may_improve = model.lengths is not None and error > _CLOSE
@@ -245,13 +310,13 @@ def _fit_to_target(request: _Request, curves: Sequence[Measurement], target: Tar
         return in_turn
 
     names, reasons = _free_names(replace(request, free={*request.free, _K}), curves)
-    both, start = Objective(model, curves, target), model.defaults | request.given
+    both, start = _objective(model, curves, target), model.defaults | request.given
     guesses = [start | {name: values[name] or PARAMETERS[name].low for name in names}]
     solution = both.solve(start, names, guesses)
     if on_target and error <= _AS_GOOD * rms(rows(solution.values)):
         return in_turn
     solution, estimates = conclude(both, solution, model.defaults, request.given, reasons)
-    return _Outcome(solution, estimates | {_K: Estimate(solution.values[_K], None, "", "fitted", remark)})
+    return Outcome(solution, estimates | {_K: Estimate(solution.values[_K], None, "", "fitted", remark)})
 
 
 def _within(curve: Measurement, material: Material) -> Measurement:

@@ -45,6 +45,10 @@ PARAMETERS = {
     "count": Parameter(32, 1, 1000),
     "rule": Parameter(42, 6, 5810),
 }
+MAX_BRANCHES = 8  # a decade each is more than one machine measures
+BRANCH_NAMES = tuple((f"branch_{k}_modulus", f"branch_{k}_time") for k in range(1, MAX_BRANCHES + 1))
+for _modulus, _time in BRANCH_NAMES:
+    PARAMETERS |= {_modulus: PARAMETERS["modulus"], _time: Parameter(1.0, 1e-15, 1e15, "s")}
 CHAIN_PARAMETERS = tuple(Chain.__dataclass_fields__)
 ENTANGLEMENT = ("entanglement", "entanglement_exponent")
 NANO_UNITS = {"m": "nm", "N": "nN"}  # in which people read and write chain parameters

@@ -12,20 +12,23 @@ from matplotlib.figure import Figure
 from fe_chaindamage._arrays import Array
 from fe_chaindamage.calibration.chain_fit import ChainFit
 from fe_chaindamage.calibration.comparison import Replay, spaced_rows
+from fe_chaindamage.calibration.holds import find_holds
 from fe_chaindamage.calibration.network_fit import Fit
 from fe_chaindamage.calibration.strength import Break, law_break
 from fe_chaindamage.formats.measurement import subset
+from fe_chaindamage.laws.viscous import Viscoelastic
 from fe_chaindamage.network.homogeneous import Curve, homogeneous_test
 
 _DRAWN = 400  # points per leg of a model's curve
 _IN_VIEW = 2.0  # times the data's stretch; a break further out would dwarf them
 _PAST_BREAK = 1.1
+_BRIEF = 30.0  # a hold this many times as long as its ramp is drawn against the logarithm of time
 _STRESS = "nominal stress (MPa)"
 
 
-def _panels(count: int) -> tuple[Figure, Sequence[Axes]]:
-    figure = Figure(figsize=(5 * count, 3.8), layout="constrained")
-    return figure, list(figure.subplots(1, count, squeeze=False)[0])
+def _panels(count: int, rows: int = 1) -> tuple[Figure, Sequence[Axes]]:
+    figure = Figure(figsize=(5 * count, 3.8 * rows), layout="constrained")
+    return figure, list(figure.subplots(rows, count, squeeze=False).ravel())
 
 
 def _png(figure: Figure) -> bytes:
@@ -54,6 +57,8 @@ def fit_picture(result: Fit | ChainFit) -> bytes:
         _draw(axes, result.measurement.source, (distance * 1e9, force * 1e12), model)
         axes.set(xlabel="distance (nm)", ylabel="force (pN)")
         return _png(figure)
+    if isinstance(result.material, Viscoelastic):
+        return _viscous_picture(result)
     figure, panels = _panels(len(result.curves))
     for axes, comparison in zip(panels, result.curves, strict=True):
         test, rows, measured = comparison.measurement, comparison.rows, comparison.measured_break
@@ -90,6 +95,27 @@ def fit_picture(result: Fit | ChainFit) -> bytes:
         model = (path, homogeneous_test(result.material, data.mode, path).nominal_stress)
         _draw(axes, data.source, (test.stretch[rows], test.nominal_stress[rows]), model)
         axes.set(xlabel=f"{data.mode} stretch", ylabel=_STRESS)
+    return _png(figure)
+
+
+def _viscous_picture(result: Fit) -> bytes:
+    """Each test's stress against its stretch. Below that, the stress against time if any test has a hold."""
+    held = [find_holds(comparison.measurement) for comparison in result.curves]
+    figure, panels = _panels(len(held), 1 + any(held))
+    for column, (comparison, holds) in enumerate(zip(result.curves, held, strict=True)):
+        test, rows = comparison.measurement, comparison.rows
+        assert test.time is not None
+        time = test.time - test.time[0]
+        views = [(test.stretch, f"{test.mode} stretch"), (time, "time (s)")]
+        for axes, (x, label) in zip(panels[column :: len(held)], views, strict=False):
+            if comparison.left_out.size:
+                out = comparison.left_out[spaced_rows(comparison.left_out.size, _DRAWN)]
+                axes.plot(x[out], test.nominal_stress[out], "o", markersize=3, color="0.8", label="left out")
+            _draw(axes, test.source, (x[rows], test.nominal_stress[rows]), (x[rows], comparison.predicted))
+            axes.set(xlabel=label, ylabel=_STRESS)
+            if x is time and len(holds) == 1 and 0 < _BRIEF * time[holds[0].arrival] < time[holds[0].last]:
+                axes.set_xscale("symlog", linthresh=10 ** np.floor(np.log10(time[holds[0].arrival])))
+                axes.set_xlim(left=0)
     return _png(figure)
 
 

@@ -75,13 +75,16 @@ def as_text(result: Fit | ChainFit) -> str:
     if isinstance(result, ChainFit):
         lines += ["", f"chain of contour length {result.chain.contour_length * 1e9:.4g} nm"]
     else:
-        lines += ["", data["material"]["network"]]
+        lines += [
+            "",
+            data["material"]["network"] + " with relaxing branches" * ("branches" in data["material"]),
+        ]
     for name, estimate in result.parameters.items():
         status = ": ".join(filter(None, [estimate.status, estimate.remark]))
         lines.append(f"  {name:<21} {_value(estimate):<24} {status}")
     if "strength" in data:
         peak = f"{data['strength']:.4g} MPa (nominal) at a stretch of {data['break_stretch']:.4g}"
-        lines += ["", f"uniaxial strength: {peak}"]
+        lines += ["", f"uniaxial strength{' in a very slow test' * ('branches' in data['material'])}: {peak}"]
     return "\n".join([*lines, "", *result.notes]).rstrip()
 
 

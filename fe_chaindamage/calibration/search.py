@@ -1,6 +1,7 @@
 """The global search that spares the user a starting guess."""
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import lru_cache
 from itertools import product
 
 import numpy as np
@@ -56,17 +57,17 @@ def neighbours(model: Model, values: Values, free: Sequence[str]) -> Iterator[Va
 
 
 def search(
-    model: Model,
     replays: Sequence[Replay],
     values: Values,
     free: Sequence[str],
     penalty: Callable[[Values], float],
+    best_moduli: Callable[[Values, Sequence[str]], tuple[float, Values]],
 ) -> Values | None:
     """Good values of the free parameters for the given bonds, or None if no material could be made.
 
-    The moduli enter linearly and are solved for. Differential evolution finds the others, because each
-    chain length that breaks puts a tooth in the curve and a local minimum in the misfit. `penalty` adds to
-    the relative error, in quadrature.
+    The moduli enter linearly, and `best_moduli` gives them with the relative error. Differential evolution
+    finds the others, because each chain length that breaks puts a tooth in the curve and a local minimum in
+    the misfit. `penalty` adds to the error, in quadrature.
     """
     # Chains of `taut` segments come to their contour length at the end of the longest test.
     powers = (r.history[:, None] ** (2 * np.array(MODES[r.measurement.mode])) for r in replays)
@@ -78,7 +79,7 @@ def search(
     def trial(logarithms: Array) -> tuple[float, Values | None]:
         try:
             shape = dict(zip(ranges, np.exp(logarithms).tolist(), strict=True))
-            error, best = _with_best_moduli(model, replays, values | shape, free)
+            error, best = best_moduli(values | shape, free)
             cost = float(np.hypot(error, penalty(best)))
             return cost / (1 + cost), best
         except ChainDamageError:
@@ -105,15 +106,17 @@ def _ranges(taut: float) -> dict[str, tuple[float, float]]:
     }
 
 
+@lru_cache(maxsize=16)  # a search asks again and again, unless the exponent is free
 def _entanglement_stress(replay: Replay, exponent: float) -> Array:
     """That of a unit entanglement, between chains too long to break."""
     entangled = EightChain(_ENDLESS, entanglement=1.0, entanglement_exponent=exponent)
     return replay.run(entangled).nominal_stress - replay.run(EightChain(_ENDLESS)).nominal_stress
 
 
-def _with_best_moduli(
+def linear_parts(
     model: Model, replays: Sequence[Replay], values: Values, free: Sequence[str]
-) -> tuple[float, Values]:
+) -> tuple[Values, list[Array], list[Array]]:
+    """The moduli by name, and along each replay the stress that each of them gives, and the damage."""
     parts = model.parts(values)
     runs = [[r.run(part) for part in parts.values()] for r in replays]
     stresses = [np.column_stack([curve.nominal_stress for curve in curves]) for curves in runs]
@@ -124,6 +127,20 @@ def _with_best_moduli(
         for i, (replay, curves) in enumerate(zip(replays, runs, strict=True)):
             stress = sizes["entanglement"] * _entanglement_stress(replay, values["entanglement_exponent"])
             stresses[i] = np.c_[stresses[i], (1 - curves[-1].damage) * stress]
+    weights = np.array([part.modulus for part in parts.values()])
+    damages = [weights @ [curve.damage for curve in curves] / weights.sum() for curves in runs]
+    return sizes, stresses, damages
+
+
+def with_least_share(names: Sequence[str], moduli: Array, total: float) -> Values:
+    least = max(_LEAST_SHARE * total, PARAMETERS["modulus"].low)
+    return {name: float(max(G, least)) for name, G in zip(names, moduli, strict=True)}
+
+
+def with_best_moduli(
+    model: Model, replays: Sequence[Replay], values: Values, free: Sequence[str]
+) -> tuple[float, Values]:
+    sizes, stresses, _ = linear_parts(model, replays, values, free)
     unknown = np.array([name in free for name in sizes])
     measured = np.concatenate([r.measured for r in replays])
     factors, places = np.ones(len(sizes)), [r.places[0] for r in replays]
@@ -134,6 +151,5 @@ def _with_best_moduli(
         places = [r.nearest(stress @ factors) for r, stress in zip(replays, stresses, strict=True)]
     cost = np.linalg.norm(basis @ factors - measured) / max(np.linalg.norm(measured), np.finfo(float).tiny)
     moduli = factors * list(sizes.values())
-    least = max(_LEAST_SHARE * moduli.sum(), PARAMETERS["modulus"].low)
-    solved = {name: float(max(G, least)) for name, G in zip(sizes, moduli, strict=True) if name in free}
+    solved = with_least_share([name for name in sizes if name in free], moduli[unknown], moduli.sum())
     return float(cost), values | solved

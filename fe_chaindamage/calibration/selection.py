@@ -136,6 +136,22 @@ def up_to_break(chosen: Selection) -> Selection:
     return Selection(chosen.measurement, chosen.rows[:count], notes, shape.measured_break(curve))
 
 
+def until_break(curve: Measurement, breaks: bool) -> Selection:
+    """Every row but those after a break, for a law that follows holds and slack."""
+    rows = np.arange(len(curve.stretch))
+    try:
+        moving = without_holds(curve, True, breaks)
+    except InputError:  # it is all a hold
+        return Selection(curve, rows)
+    if moving.end:
+        held = np.flatnonzero(np.abs(curve.nominal_stress) > _MINOR * abs(moving.end.stress))[-1]
+        return Selection(curve, rows[: held + 1], (), moving.end)
+    if not (breaks or shape.collapses(moving.curve)):
+        return Selection(curve, rows)
+    cut = up_to_break(replace(moving, notes=()))
+    return replace(cut, rows=rows[: cut.rows[-1] + 1])
+
+
 def without_slack(chosen: Selection) -> Selection:
     """Leave out the rows in which an unloaded specimen carries nothing, though it is not at its length."""
     curve = chosen.curve

@@ -9,6 +9,7 @@ from scipy.optimize import brentq
 
 from fe_chaindamage.calibration.parameters import PARAMETERS
 from fe_chaindamage.errors import InputError
+from fe_chaindamage.laws.viscous import Viscoelastic
 from fe_chaindamage.network.homogeneous import MODES, homogeneous_test
 from fe_chaindamage.network.material import Material
 
@@ -29,7 +30,11 @@ class Break:
 
 
 def law_break(material: Material, mode: str, tension: bool = True) -> Break:
-    """The highest peak of the law's curve, which has one for each group of chains that break together."""
+    """The highest peak of the law's curve, which has one for each group of chains that break together.
+
+    That of a viscous material is the peak of a very slow test.
+    """
+    material = material.network if isinstance(material, Viscoelastic) else material
     sign = 1 if tension else -1
 
     def load(strain: np.ndarray) -> np.ndarray:

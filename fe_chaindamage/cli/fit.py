@@ -78,6 +78,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     model.add_argument("--network", choices=NETWORKS, help="default: eight-chain")
     model.add_argument("--lengths", choices=LENGTHS, help="a distribution of chain lengths")
     model.add_argument(
+        "--branches",
+        type=int,
+        default=0,
+        metavar="N",
+        help="relaxing branches; every file needs a column of time",
+    )
+    model.add_argument(
         "--free", action="append", default=[], metavar="NAME,...", help="fit these too, as in entanglement"
     )
     model.add_argument(
@@ -100,8 +107,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def main(arguments: argparse.Namespace) -> int:
     readings = _readings(arguments)
     single_chain = any(options.get("mode") == "chain" for options in readings)
-    if single_chain and (len(readings) > 1 or arguments.network or arguments.lengths):
-        raise InputError("--mode chain takes one file, and neither --network nor --lengths")
+    if single_chain and (len(readings) > 1 or arguments.network or arguments.lengths or arguments.branches):
+        raise InputError("--mode chain takes one file, and neither --network nor --lengths nor --branches")
     if single_chain and (arguments.breaks or arguments.breaks_in or arguments.strength):
         raise InputError("--breaks and --strength are for a network; leave them out with --mode chain")
     breaks = _breaks(arguments)
@@ -127,6 +134,7 @@ def main(arguments: argparse.Namespace) -> int:
             breaks=breaks,
             strength=arguments.strength,
             keep_after_hold=arguments.keep_after_hold,
+            branches=arguments.branches,
         )
 
     text = report.as_text(result)
