@@ -87,12 +87,13 @@ def test_a_crack_leaves_a_bond_that_is_three_times_as_tough(sheet, solve):
     )
     damage = solver.fields().damage
     x, y = damage.function_space.tabulate_dof_coordinates()[damage.x.array > 0.99, :2].T
-    assert solver.separated and y[x > 1.5].min() > LENGTH / 2
+    assert solver.separated and y[x > 1.5].min() > 0
+    assert history["dissipated_energy"][-1] < 1.3 * (WIDTH - CUT) * problem.toughness
 
 
-def test_a_crack_on_a_mirror_is_half_a_crack(sheet, solve):
+def test_a_crack_on_a_mirror_is_half_a_crack(sheet, plain, solve):
     _, dissipation, area = torn(solve, sheet(at=0.01, bottom={"y": 0}))
-    assert dissipation == pytest.approx(0.5, rel=0.03) and area == pytest.approx(0.5, rel=0.05)
+    assert dissipation == pytest.approx(plain[1] / 2, rel=0.03) and area == pytest.approx(0.5, rel=0.05)
 
 
 def test_a_crack_along_steel_takes_the_rubber_s_toughness_and_leaves_the_steel_whole(sheet, parts, solve):

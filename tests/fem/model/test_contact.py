@@ -71,7 +71,7 @@ def test_the_penetration_stays_under_its_share_as_the_rubber_stiffens(paper_chai
     problem = fem.Problem(block.mesh, material, side, kinematics="plane-strain", contacts=plates, **LOCAL)
     solver, history = solve(problem, steps=20, adaptive=False)
     u = solver.fields().displacement
-    y = u.function_space.tabulate_dof_coordinates()[:, 1] + u.x.array[1::2]
+    y = u.x.array[1::2][np.isclose(u.function_space.tabulate_dof_coordinates()[:, 1], 0)]
     assert -history["force"][-1] > 500 and 0 < -y.min() < 0.02 * 0.5
 
 

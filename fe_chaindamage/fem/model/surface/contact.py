@@ -44,6 +44,7 @@ class Tool(Term):
         self.penalty = Penalty(tool, _nodes(body, tool, free), np.zeros(d), loose)
         self.channels = [ToolAxis(body.comm, self.penalty, *item) for item in tool_histories(tool, d).items()]
         self.history = np.zeros(len(body.w.x.array)) if tool.friction else None
+        self.symmetric = not tool.friction
         self.force()
 
     def set_time(self, time: float, leg: int) -> None:
@@ -59,7 +60,7 @@ class Tool(Term):
         return self.penalty.energy_at(self._body.w.x.array)
 
     def stiffness(self, convex: bool) -> Entries:
-        return self.penalty.stiffness(convex)
+        return self.penalty.stiffness(convex, coupled=not convex)
 
     def settle(self, x: Array) -> None:
         self.penalty.settle(x)
@@ -84,7 +85,10 @@ class Tool(Term):
         """The body and the tool must be where that history was made."""
         penalty, nodes, self.history = self.penalty, self.penalty.nodes, history
         grip = nodes.grip if history is None else history[nodes.dofs] * nodes.unit[:, None]
-        penalty.nodes = nodes._replace(anchor=self._body.w.x.array[nodes.dofs] - penalty.shift, grip=grip)
+        w = self._body.w.x.array
+        penalty.nodes = nodes._replace(
+            anchor=w[nodes.dofs] - penalty.shift, grip=grip, spring=penalty.springs(w)
+        )
 
     def begin_step(self) -> None:
         penalty = self.penalty
@@ -141,6 +145,7 @@ def _nodes(body: Body, tool: Contact, free: np.ndarray) -> Nodes:
         allowance,
         np.zeros(x.shape),
         np.zeros(x.shape),
+        np.ones(len(x)),
     )
 
 

@@ -35,6 +35,7 @@ class Equilibrium(Newton):
         self.mixed, self.local_units = body.kinematics.mixed, self._assembler.local_units
         self.energy_scale = body.comm.allreduce(sum(r.law.modulus * r.volumes.sum() for r in body.regions))
         self.ripple = _CONTACT_RIPPLE if boundary.tools else 0.0
+        self.lagging = any(not tool.symmetric for tool in boundary.tools)
         self.largest_force = 0.0  # of the accepted steps
         self._pressures = np.flatnonzero(body.pressure_volumes)
         extent = body.largest(body.node_coordinates - body.comm.bcast(body.node_coordinates[:1].sum(axis=0)))

@@ -29,6 +29,7 @@ class Newton(ABC):
     ripple = (
         0.0  # of the energy: a step that climbs less is taken whole, to the stationary point that it aims at
     )
+    lagging = False  # whether the energy is only a guide, since it holds friction at the old normal force
     _convex_run = _convex_left = 0  # steps with the convex matrix: in the last run, and still to come
 
     @abstractmethod
@@ -93,6 +94,8 @@ class Newton(ABC):
         slope, round_off = self.dot(residual, motion), _ENERGY_ROUND_OFF * (abs(energy) + self.energy_scale)
         if round_off <= slope < self.ripple * abs(energy) and np.isfinite(self.move_to(start + step)):
             return 1.0
+        if self.lagging and -slope < self.ripple * abs(energy):
+            round_off += abs(slope)
         share = 1.0
         while slope < round_off and share > _SHORTEST_STEP:
             change = self.move_to(start + pressure_step + share * motion) - energy
