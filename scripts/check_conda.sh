@@ -27,6 +27,7 @@ echo "== Two ranks of Open MPI"
     # Open MPI refuses root, and two ranks on the two threads of one core.
     export OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1
     export PRTE_MCA_rmaps_default_mapping_policy=:oversubscribe
+    export OMPI_MCA_btl=self,sm  # both ranks are on this machine, so no network is needed
     cold=(env XDG_CACHE_HOME="$scratch/cache" NUMBA_CACHE_DIR="$scratch/cache/numba")
     inside "${cold[@]}" chaindamage doctor | tee doctor.log
     grep -q '^MPI  *Open MPI' doctor.log || fail "the environment's MPI is not Open MPI"
