@@ -208,6 +208,13 @@ def test_the_pins_satisfy_every_requirement():
     assert [str(r) for r in REQUIREMENTS if pins.get(canonicalize_name(r.name), "0") not in r.specifier] == []
 
 
+def test_the_conda_environment_has_every_dependency_of_a_run():
+    listed = re.findall(r"^  - (\S+)", (ROOT / "environment.yml").read_text(), re.MULTILINE)
+    plain = {re.sub(r"^python-|-base", "", entry) for entry in listed}  # conda-forge's names for some
+    needed = {*PROJECT["dependencies"], *PROJECT["optional-dependencies"]["fem"]}
+    assert [entry for entry in needed - plain if not entry.startswith("dolfinx-solver")] == []
+
+
 def test_every_library_that_the_source_imports_is_declared():
     imported = set()
     for path in [*(ROOT / "fe_chaindamage").rglob("*.py"), *(ROOT / "demos").rglob("*.py")]:
