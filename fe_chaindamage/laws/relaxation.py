@@ -25,7 +25,7 @@ _COFACTOR, _INVERSE, _BEFORE, _MIDDLE, _OLD, _NEW = 15, 24, 30, 36, 42, 48
 # TOTAL sums G B. With the two rows after it, it holds the coefficients of a Gaussian term.
 _TOTAL = 54
 _SLOPE, _CURVE, _UNRELAXED, _ENERGY, _LOSS, _VOLUME, _BELOW, _DECAY, _PHI = range(60, 69)
-_X, _Y, _STORED, _LOST, _COUNT = range(69, 74)
+_X, _Y, _STORED, _LOST, _STEP, _COUNT = range(69, 75)
 _SIZE = _COUNT * BLOCK
 
 
@@ -164,19 +164,25 @@ def _find_middle(work: Array) -> None:
 
 
 @subroutine
-def _decay(work: Array, dt: Array, start: int, count: int, tau: float) -> None:
-    """DECAY is e, and PHI is phi."""
-    unequal = 0
+def _read_steps(work: Array, dt: Array, start: int, count: int) -> bool:
+    """Fill STEP. Returns whether the steps differ."""
+    unequal, first = 0, dt[start]
     for b in range(count):
-        work[at(_X, b)] = dt[np.uint64(start + b)]
-        unequal += dt[np.uint64(start + b)] != dt[start]
+        step = work[at(_STEP, b)] = dt[np.uint64(start + b)]
+        unequal += step != first
+    return unequal > 0
+
+
+@subroutine
+def _decay(work: Array, unequal: bool, tau: float) -> None:
+    """DECAY is e, and PHI is phi."""
     if unequal:
         for b in range(BLOCK):
-            x = work[at(_X, b)] / tau
+            x = work[at(_STEP, b)] / tau
             e, phi = exponential(-min(x, _FORGOTTEN))
             work[at(_DECAY, b)], work[at(_PHI, b)] = (0.0, 1 / x) if x > _FORGOTTEN else (e, phi)
         return
-    x = dt[start] / tau
+    x = work[at(_STEP, 0)] / tau
     e, phi = math.exp(-x) if x <= _FORGOTTEN else 0.0, -math.expm1(-x) / x if x > 0 else 1.0
     for b in range(BLOCK):
         work[at(_DECAY, b)], work[at(_PHI, b)] = e, phi
@@ -239,6 +245,12 @@ def _add_stress(work: Array, components: Indices, stress: Array, start: int, cou
             stress[np.uint64(start + b), c] += work[at(_Y, b)]
 
 
+@inlined
+def _add_row(work: Array, row: int, target: Array, start: int, count: int) -> None:
+    for b in range(count):
+        target[np.uint64(start + b)] += work[at(row, b)]
+
+
 @kernel
 def relax(
     branches: Array,
@@ -271,11 +283,12 @@ def relax(
         _write(work, _INVERSE, new_inverse, 6 * start, 6, count)
         _read(work, _BEFORE, old_inverse, 6 * start, 6, count)
         _find_middle(work)
+        unequal = _read_steps(work, dt, start, count)
         clear(work, _TOTAL, _SLOPE)
         clear(work, _UNRELAXED, _VOLUME)
         for k in range(len(branches)):
             offset = start * stride + 6 * k
-            _decay(work, dt, start, count, branches[k, 1])
+            _decay(work, unequal, branches[k, 1])
             if along:
                 _follow(work, old[offset:], count)
             else:
@@ -283,11 +296,9 @@ def relax(
             _add_branch(work, branches[k, 0])
             _write(work, _NEW, new, offset, stride, count)
         _sum_up(work)
-        for b in range(count):
-            point = np.uint64(start + b)
-            energy[point] += work[at(_ENERGY, b)]
-            potential[point] += work[at(_X, b)]
-            loss[point] += work[at(_LOSS, b)]
+        _add_row(work, _ENERGY, energy, start, count)
+        _add_row(work, _X, potential, start, count)
+        _add_row(work, _LOSS, loss, start, count)
         for b in range(COEFFICIENTS * BLOCK):
             flat[np.uint64(start * COEFFICIENTS + b)] = work[at(_TOTAL, b)]
         if len(stress):
