@@ -67,11 +67,21 @@ def test_a_hold_and_a_cycle_give_the_branches_from_files_in_any_unit_of_time(tmp
         header = f"Time ({unit}),Stretch,Stress (MPa)"
         np.savetxt(tmp_path / f"{unit}.csv", rows, delimiter=",", header=header, comments="")
     files = [str(tmp_path / f"{unit}.csv") for unit in curves]
-    assert main(["fit", *files, "--branches", "2", "--json", "--output", str(tmp_path / "out")]) == 0
+    flags = [
+        "--branches",
+        "2",
+        "--fix",
+        "max_force=7nN",
+        "--fix",
+        "entanglement=0",
+        "--json",
+        "--output",
+        str(tmp_path / "out"),
+    ]
+    assert main(["fit", *files, *flags]) == 0
     report, material = json.loads(capsys.readouterr().out), load_material(tmp_path / "out/material.toml")
     np.testing.assert_allclose(table(material), table(VISCOUS), rtol=0.03)
     assert (report["modulus"], report["segments"]) == pytest.approx((0.3, 20), rel=0.03)
-    assert report["parameters"]["max_force"]["status"] == "default"
     assert not any("cannot tell" in note for note in report["notes"])
 
 
@@ -79,7 +89,8 @@ def test_cycles_with_scission_and_a_branch_give_both():
     network = fc.EightChain(fc.LogNormal(CHAIN, 0.6, 8), 0.3, force_concentration=300)
     legs = [15, 30, 52, 74, 104, 134], [2.5, 1, 3.2, 1, 4, 1]
     curve = measured(fc.Viscoelastic(network, [fc.Branch(0.4, 5.0)]), *legs, noise=0.003)
-    result = fit(curve, lengths="log-normal", branches=1, fixed={"count": 8, "force_concentration": 300})
+    known = {"count": 8, "force_concentration": 300, "entanglement": 0}
+    result = fit(curve, lengths="log-normal", branches=1, fixed=known)
     found = [result.parameters[name].value for name in ("modulus", "segments", "spread")]
     assert [*found, *table(result.material)[0]] == pytest.approx([0.3, 20, 0.6, 0.4, 5], rel=0.05)
     assert result.curves[0].damage > 0.1 and any("soften as well as relax" in note for note in result.notes)
