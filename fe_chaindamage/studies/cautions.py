@@ -42,12 +42,12 @@ class Cautions:
             self._check_size("even its finest cells have", self._smallest(self._sizes))
         boundary = solver.system.boundary
         if boundary.main.doubt:
-            self._warn(
+            self.warn(
                 "no one force describes this loading",
                 f"{boundary.main.doubt}; see the reactions and the work",
             )
         if solver.system.damage.parts_rubbers:
-            self._warn(
+            self.warn(
                 "two rubbers that meet are too unlike to share a damage field",
                 "they differ in their number of chain families or thirtyfold in strength, so a crack that "
                 "crosses their border must start anew"
@@ -55,7 +55,7 @@ class Cautions:
             )
         if boundary.pieces > 1:
             joined = boundary.joins_the_grips(np.arange(len(self._body.cell_dofs)))
-            self._warn(
+            self.warn(
                 f"the mesh has {boundary.pieces} pieces that share no node",
                 ("each deforms on its own" if joined else "nothing joins the grips, so they carry no force")
                 + "; to make them one body in gmsh, use BooleanFragments or Coherence",
@@ -91,7 +91,7 @@ class Cautions:
             self._measure_mesh()
         self._check_range()
         if self._body.inverted_share():
-            self._warn(
+            self.warn(
                 "a few intact cells are inside out",
                 "the volume constraint is not resolved at a tip or corner, so distrust the fields there",
             )
@@ -102,7 +102,7 @@ class Cautions:
                 and new.dissipated_energy > old.dissipated_energy
                 and (softens or new.damage_max > 1 - _SOFTENING_DAMAGE)
             ):
-                self._warn(
+                self.warn(
                     "the local law softens",
                     "unless the field stays uniform, the result depends on the mesh; "
                     "use a gradient regularization",
@@ -127,14 +127,14 @@ class Cautions:
         ):
             self._looked = step.time
             if (place := find_overlap(self._body)) is not None:
-                self._warn(
+                self.warn(
                     _OVERLAP,
                     f"{when}, at the point that started at {_point(place)}; the rubber cannot touch itself, "
                     "so from here on the results are not those of a real part",
                 )
         watching = not problem.cavitation and not self._has_warned(_CAVITATION)
         if watching and (place := find_cavitation(self._body, self._tips)) is not None:
-            self._warn(
+            self.warn(
                 _CAVITATION,
                 f"{when}, around {_point(place)}, its hydrostatic tension has passed 5/2 of its shear "
                 "modulus, so the force is too high from here on; set cavitation = true",
@@ -147,15 +147,13 @@ class Cautions:
                     and not step.tool_work[tool.name]
                     and not self._resumed
                 ):
-                    self._warn(
-                        f'"{tool.name}" never touched the body', "check its place, its motion and `on`"
-                    )
+                    self.warn(f'"{tool.name}" never touched the body', "check its place, its motion and `on`")
             else:
                 self._touched.add(tool.name)
         if unused := sorted(
             solver.system.equilibrium.linear.unused & {n.lstrip("-") for n in solver.settings.petsc_options}
         ):
-            self._warn("PETSc did not use some options", ", ".join(unused))
+            self.warn("PETSc did not use some options", ", ".join(unused))
 
     def _check_slits(self, damage: Array) -> None:
         cells, broken = (
@@ -164,7 +162,7 @@ class Cautions:
         )
         intact = ~broken.corners[cells].any(axis=1) & ~np.isin(cells, broken.cells)
         for tip in self._slits.tips(cells[intact & (damage > _MEANINGFUL_DAMAGE)])[0][:1]:
-            self._warn(
+            self.warn(
                 _SLIT,
                 f"at its tip {_point(tip)} the damage must first build its "
                 "profile, so the peak force may be much too high; to cut it as a razor does, add "
@@ -186,7 +184,7 @@ class Cautions:
             if 2 * area > whole or (
                 count > 2**body.dimension and area > _ALONG_A_GRIP * self._solver.step.crack_area > 0
             ):
-                self._warn(
+                self.warn(
                     f'the body broke along the clamped boundary "{name}"',
                     "the result is the strength of that grip, "
                     + (
@@ -200,7 +198,7 @@ class Cautions:
     def _check_size(self, which: str, size: float) -> None:
         length = getattr(self._regularization, "length", None) or np.inf  # a toughness has its own check
         if size > _COARSEST * length:
-            self._warn(
+            self.warn(
                 "the mesh is too coarse for the damage length",
                 f"{which} a size of {size:.3g} against a length of {length:.3g}, "
                 "so a crack will be too tough; aim at a quarter of the length",
@@ -212,7 +210,8 @@ class Cautions:
     def _has_warned(self, subject: str) -> bool:
         return any(message.startswith(subject) for message in self.messages)
 
-    def _warn(self, subject: str, detail: str) -> None:
+    def warn(self, subject: str, detail: str) -> None:
+        """Unless this subject has had its warning."""
         if not self._has_warned(subject):
             self.messages.append(f"{subject}: {detail}")
             if self._body.comm.rank == 0 and not self._quiet:

@@ -48,7 +48,9 @@ class Frames:
         if fields.damage.function_space.mesh is not self._mesh:
             self._use(fields.damage.function_space.mesh)
         at_points, in_cells = {}, {}
-        for name, function in vars(fields).items():
+        named = dict(vars(fields))
+        named |= {f"damage_network_{n}": damage for n, damage in enumerate(named.pop("network_damage"), 1)}
+        for name, function in named.items():
             if function is not None and function.function_space.element.basix_element.degree == 0:
                 in_cells[name] = self._cell_values(function)[:, 0]
             elif function is not None:

@@ -11,7 +11,7 @@ from matplotlib import colormaps, rc_context
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.cm import ScalarMappable
-from matplotlib.collections import Collection, LineCollection
+from matplotlib.collections import Collection, LineCollection, PolyCollection
 from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -23,10 +23,12 @@ from fe_chaindamage._arrays import Array
 from fe_chaindamage.errors import InputError
 from fe_chaindamage.studies import folder
 from fe_chaindamage.studies.files import replacing, require_path
+from fe_chaindamage.studies.silhouettes import Silhouette, silhouettes
 from fe_chaindamage.studies.views import Record, View, read_frame, read_record
 
 _SHADES = {0: "#a9c4de", 0.12: "#fbf0c2", 0.3: "#f7c65a", 0.55: "#ee7a30", 0.8: "#b8222c", 1: "#3d0a1c"}
-_COLOURS = LinearSegmentedColormap.from_list("damage", list(_SHADES.items()))
+_COLOURS = LinearSegmentedColormap.from_list("damage", list(_SHADES.items())).with_extremes(under="#9a9a9a")
+_TOOL = "#e6e1d8"
 _CURVE, _ACCENT, _FAINT, _OUTLINE = "#1f4e79", "#c0262d", "#d5d9de", "#33404d"
 _MARGIN = 0.04  # of a view's larger side
 _MAX_FRAMES = 80  # keeps a film within a few seconds and about a megabyte
@@ -95,9 +97,15 @@ def overlay_figure(curves: Sequence[Curve], x_label: str, y_label: str) -> Figur
 def results_figure(record: Record, show_mesh: bool = False) -> Figure:
     """The figure of `plot_results`."""
     (time, index), end = record.frames[-1], record.clock[-1]  # they differ after a kill
-    frame = read_frame(index)
+    frame = record.frame(index)
     views = {"reference": frame.reference_view(), "deformed": frame.deformed_view()}
-    figure, curve, shapes = _layout(record, [_bounds([view]) for view in views.values()])
+    start = silhouettes(record, 0, views["reference"].bounds)
+    last = silhouettes(record, _row_at(record, time), views["deformed"].bounds)
+    bounds = [_bounds([views["reference"]], start), _bounds([views["deformed"]], start + last)]
+    figure, curve, shapes = _layout(record, bounds)
+    _draw_tools(shapes[0], start)
+    _draw_tools(shapes[1], last)
+    _draw_tools(shapes[1], start, dashed=True)
     for axes, (title, view) in zip(shapes, views.items(), strict=True):
         _draw_view(axes, view)
         axes.set_title(title if np.isclose(time, end, rtol=1e-12) else f"{title}\nat time {time:.4g}")
@@ -116,11 +124,13 @@ def animate_results(directory: str | PathLike[str]) -> Path:
     path = Path(directory) / folder.ANIMATION
     record = read_record(path.parent)
     shown = _frames_to_show(record)
-    views = [read_frame(index).deformed_view() for _, index in shown]
-    figure, curve, (shape,) = _layout(record, [_bounds(views)])
+    views = [record.frame(index).deformed_view() for _, index in shown]
+    counts = [_row_at(record, now) + 1 for now, _ in shown]
+    tools = [silhouettes(record, rows - 1, view.bounds) for rows, view in zip(counts, views, strict=True)]
+    figure, curve, (shape,) = _layout(record, [_bounds(views, sum(tools, []))])
     figure.set_dpi(90)
     canvas = FigureCanvasAgg(figure)
-    time, x, y = record.clock, record.history["displacement"], record.history["force"]
+    x, y = record.history["displacement"], record.history["force"]
     curve.plot(x, y, color=_FAINT, linewidth=0)  # fixes the limits
     (path_line,) = curve.plot([], [], color=_CURVE, linewidth=1.8, animated=True)
     (jump_line,) = curve.plot([], [], "--", color=_ACCENT, linewidth=1.3, animated=True)
@@ -131,17 +141,21 @@ def animate_results(directory: str | PathLike[str]) -> Path:
         )
     canvas.draw()
     background, images = canvas.copy_from_bbox(figure.bbox), []
-    for (now, _), view in zip(shown, views, strict=True):
-        rows = int(np.abs(time - now).argmin() + 1)
+    for rows, view, placed in zip(counts, views, tools, strict=True):
         jumps = _jumps(record)[: rows - 1]
         path_line.set_data(*_segments(x[:rows], y[:rows], ~jumps))
         jump_line.set_data(*_segments(x[:rows], y[:rows], jumps))
         dot.set_data(x[rows - 1 : rows], y[rows - 1 : rows])
-        body = _draw_view(shape, view)
+        bodies = [
+            _draw_tools(shape, placed),
+            _draw_view(shape, view),
+            _draw_tools(shape, tools[0], dashed=True),
+        ]
         canvas.restore_region(background)
-        for artist in (body, path_line, jump_line, dot):
+        for artist in (*bodies, path_line, jump_line, dot):
             figure.draw_artist(artist)
-        body.remove()
+        for body in bodies:
+            body.remove()
         images.append(Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB"))
     # One palette, from the frame that shows the most, lets Pillow store only what changes.
     palette = images[-1].quantize(255, Image.Quantize.MAXCOVERAGE)
@@ -150,6 +164,11 @@ def animate_results(directory: str | PathLike[str]) -> Path:
     with replacing(path) as partial:
         first.save(partial, "GIF", save_all=True, append_images=rest, duration=durations, loop=0)
     return path
+
+
+def _row_at(record: Record, time: float) -> int:
+    """The history's row for a frame's time."""
+    return int(np.abs(record.clock - time).argmin())
 
 
 def _most_open(record: Record) -> Path:
@@ -188,8 +207,8 @@ def _layout(record: Record, bounds: Sequence[Array]) -> tuple[Figure, Axes, list
     return figure, curve, shapes
 
 
-def _bounds(views: Sequence[View]) -> Array:
-    points = np.concatenate([view.bounds for view in views])
+def _bounds(views: Sequence[View], tools: Sequence[Silhouette]) -> Array:
+    points = np.concatenate([view.bounds for view in views] + [tool.bounds for tool in tools])
     margin = _MARGIN * np.ptp(points, axis=0).max()
     return np.array([points.min(axis=0) - margin, points.max(axis=0) + margin])
 
@@ -201,6 +220,19 @@ def _draw_view(axes: Axes, view: View) -> Collection:
     return axes.tripcolor(
         triangles, view.damage.ravel(), shading="gouraud", cmap=_COLOURS, vmin=0, vmax=1, rasterized=True
     )
+
+
+def _draw_tools(axes: Axes, tools: Sequence[Silhouette], dashed: bool = False) -> Collection:
+    """Filled and behind the body, or as a dashed outline in front of it."""
+    drawn = PolyCollection(
+        [tool.outline for tool in tools],
+        facecolor="none" if dashed else _TOOL,
+        edgecolor=_OUTLINE,
+        linewidth=0.8,
+        linestyle="--" if dashed else "-",
+        zorder=2 if dashed else 0,
+    )
+    return axes.add_collection(drawn, autolim=False)
 
 
 def _draw_curve(axes: Axes, record: Record) -> None:

@@ -29,6 +29,7 @@ from fe_chaindamage.studies.files import require_path, to_json
 from fe_chaindamage.studies.frames import Frames
 from fe_chaindamage.studies.lock import sole_writer
 from fe_chaindamage.studies.process import deferred_signals
+from fe_chaindamage.studies.tip_columns import TipColumns
 
 _UNFINISHED = "the run has not ended: it is still going, or it was killed"
 _FRAME_DAMAGE = 0.05  # a frame is also written when the damage or the dissipation has grown by this share
@@ -73,6 +74,7 @@ def run(
     show_mesh: bool = False,
     quiet: bool = False,
     inputs: Mapping[str, Any] | None = None,
+    energy_release_rate: bool = False,
 ) -> Result:
     """Solve `problem`, and write history.csv, summary.json, fields, a checkpoint and a plot. Collective.
 
@@ -80,12 +82,16 @@ def run(
     After an error that is not the package's own, it writes only the summary.
     `field_interval` is the time between frames, and `animate` adds a film of them. `show_mesh` draws the
     cells in the plot, whose `plot_format` is "png", "pdf" or "svg".
-    `inputs` are added to the summary's.
+    `inputs` are added to the summary's. `energy_release_rate` adds a column for each tip of an initial crack.
     """
     require_one_mpi_world()
     settings, directory = require_solvable(problem, settings), require_path("the output folder", directory)
     flags = {"resume": resume, "overwrite": overwrite, "plot": plot, "animate": animate, "quiet": quiet}
-    for name, flag in (*flags.items(), ("show_mesh", show_mesh)):
+    for name, flag in (
+        *flags.items(),
+        ("show_mesh", show_mesh),
+        ("energy_release_rate", energy_release_rate),
+    ):
         require_flag(name, flag)
     if plot_format not in folder.PLOT_FORMATS:
         raise InputError(f"plot_format must be one of {', '.join(folder.PLOT_FORMATS)}, not {plot_format!r}")
@@ -96,7 +102,9 @@ def run(
     comm = problem.mesh.comm
     with sole_writer(directory, comm):
         with deferred_signals(comm) as check_signals:
-            recorder = _Recorder(problem, directory, settings, resume, overwrite, quiet, inputs or {})
+            recorder = _Recorder(
+                problem, directory, settings, resume, overwrite, quiet, inputs or {}, energy_release_rate
+            )
             try:
                 failure = _follow(recorder, check_signals, checkpoint_seconds, field_interval)
                 result, failure = recorder.finish(failure)
@@ -153,6 +161,12 @@ def _lengths(problem: Problem) -> dict[str, Any]:
     return lengths
 
 
+def _elastic_regions(problem: Problem) -> dict[str, list[int]]:
+    """The numbers that frames give them, if there are any."""
+    numbers = [number for number, region in enumerate(stated_regions(problem)) if not region.material.breaks]
+    return {"elastic_regions": numbers} if numbers else {}
+
+
 class _Recorder:
     """A solver, and everything that is written about it."""
 
@@ -165,6 +179,7 @@ class _Recorder:
         overwrite: bool,
         quiet: bool,
         inputs: Mapping[str, Any],
+        energy_release_rate: bool,
     ) -> None:
         self._started, self._printed = time.monotonic(), -np.inf
         self._printed_step: Step | None = None
@@ -174,6 +189,7 @@ class _Recorder:
         resuming = on_first_rank(self._comm, lambda: folder.claim(directory, resume, overwrite))
         header = checkpoint.read_header(path, problem, self._problem) if resuming else None
         self.solver = Solver(problem, settings)
+        self._tips = TipColumns(self.solver, energy_release_rate)  # while the cracks are the initial ones
         self._earlier: dict[str, Any] = {
             "factorizations": 0,
             "wall_seconds": 0.0,
@@ -188,6 +204,10 @@ class _Recorder:
             for row in self._rows:  # format 1 has no crack area, so it is known only from there on
                 row.setdefault("crack_area", self.solver.step.crack_area if row is self._rows[-1] else np.nan)
         self._cautions = Cautions(self.solver, self._earlier["warnings"])
+        self._rows[-1] |= self._tips.read(self._cautions)
+        # A resumed run may ask for other columns than it had.
+        self._blank = dict.fromkeys([*self._rows[-1], *folder.history_row(self.solver.step, problem)], np.nan)
+        self._rows = [self._blank | row for row in self._rows]
         self._frames = Frames(directory, self._comm, list(self._earlier["frames"]))
         self._clocks = folder.elapsed([row["time"] for row in self._rows])
         self._back = float(self._clocks[-1] - self._rows[-1]["time"])  # twice the time taken back
@@ -218,7 +238,10 @@ class _Recorder:
         return int(topology.index_map(topology.dim).size_global)
 
     def add_step(self, field_interval: float) -> None:
-        row, framed = folder.history_row(self.solver.step, self._given), self._framed
+        row = (
+            self._blank | folder.history_row(self.solver.step, self._given) | self._tips.read(self._cautions)
+        )
+        framed = self._framed
         self._back += 2 * max(self._rows[-1]["time"] - row["time"], 0)
         self._rows.append(row)
         on_first_rank(self._comm, lambda: folder.append_history(self._directory, list(self._rows[0]), row))
@@ -341,6 +364,8 @@ class _Recorder:
                 if name in last
             },
             **_lengths(self._given),
+            **_elastic_regions(self._given),
+            **self._tips.summary(),
             "cells": self._cells,
             **(
                 {key: getattr(self.solver.state.progress, key) for key in _REFINEMENT}

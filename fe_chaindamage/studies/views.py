@@ -1,6 +1,6 @@
 """A result folder read back, and its frames flattened to what is seen along z."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -10,10 +10,11 @@ import numpy as np
 
 from fe_chaindamage._arrays import Array, Indices
 from fe_chaindamage.errors import InputError
+from fe_chaindamage.fem.model.bulk.broken import BROKEN, CRACKING
 from fe_chaindamage.meshing.record import row_labels
 from fe_chaindamage.studies import folder, frames
 
-_BROKEN, _SOUND = 0.9, 0.5  # the damage above which a cell may be a gap, and below which it is material
+ELASTIC = -1.0  # a view's damage in a region that never breaks
 _GAP_STRETCH = 1.2  # times the largest stretch of sound material: no chain reaches that far
 _SAME_PLACE = 1e-9  # of the body's size; ranks agree on a shared vertex to about 1e-15
 _EDGE_ON = 1e-6  # the z component of a unit normal below which a face shows nothing
@@ -38,6 +39,12 @@ class Record:
         """For each row of the history, in the frames' times."""
         return folder.elapsed(self.history["time"])
 
+    def frame(self, index: Path) -> "Frame":
+        """One of `frames`, with the damage ELASTIC in the regions that cannot have any."""
+        frame = read_frame(index)
+        elastic = np.isin(frame.region, self.summary.get("elastic_regions", []))
+        return replace(frame, damage=np.where(elastic[:, None], ELASTIC, frame.damage))
+
 
 @dataclass(frozen=True, eq=False)
 class View:
@@ -58,6 +65,8 @@ class Frame:
     reference: Array
     deformed: Array
     damage: Array
+    broken: np.ndarray  # (cells,)
+    region: Array  # (cells,), and nan in a frame that does not tell
 
     def reference_view(self) -> View:
         """The undeformed body."""
@@ -67,8 +76,8 @@ class Frame:
         """The deformed body, without the broken cells that span an open crack."""
         a, b = np.triu_indices(self.reference.shape[1], 1)
         before, after = (np.linalg.norm(x[:, a] - x[:, b], axis=2) for x in (self.reference, self.deformed))
-        stretch, worst = (after / before).max(axis=1), self.damage.max(axis=1)
-        gap = (worst > _BROKEN) & (stretch > _GAP_STRETCH * stretch[worst < _SOUND].max(initial=1))
+        stretch, sound = (after / before).max(axis=1), ~self.broken & (self.damage.max(axis=1) < CRACKING)
+        gap = self.broken & (stretch > _GAP_STRETCH * stretch[sound].max(initial=1))
         return self._view(self.deformed, ~gap | gap.all())  # a body that broke everywhere has no pieces
 
     def _view(self, points: Array, kept: np.ndarray) -> View:
@@ -112,7 +121,7 @@ def read_frame(index: Path) -> Frame:
         pieces = [meshio.vtu.read(source) for source in sources]
     except (OSError, ElementTree.ParseError, meshio.ReadError) as error:
         raise InputError(f"{index}: the frame is missing or damaged: {error}") from None
-    reference, motion, damage = [], [], []
+    reference, motion, damage, broken, region = [], [], [], [], []
     for piece in pieces:
         cells = piece.cells[0].data
         reference.append(piece.points[cells])
@@ -121,8 +130,11 @@ def read_frame(index: Path) -> Frame:
             damage.append(piece.point_data["damage"][cells])
         else:
             damage.append(np.broadcast_to(piece.cell_data["damage"][0][:, None], cells.shape))
-    points = np.concatenate(reference)
-    return Frame(pieces[0].cells[0].type, points, points + np.concatenate(motion), np.concatenate(damage))
+        # The frames of earlier releases have neither.
+        broken.append(piece.cell_data.get("broken", [damage[-1].max(axis=1) > BROKEN])[0] > 0)
+        region.append(piece.cell_data.get("region", [np.full(len(cells), np.nan)])[0])
+    points, *others = map(np.concatenate, (reference, damage, broken, region))
+    return Frame(pieces[0].cells[0].type, points, points + np.concatenate(motion), *others)
 
 
 def _unshared(entities: Indices) -> Indices:

@@ -10,6 +10,7 @@ from fe_chaindamage.fem.model.statement.problem import Problem, stated_regions
 from fe_chaindamage.fem.model.statement.regularization import Variational
 from fe_chaindamage.fem.model.statement.settings import MAX_STEPS, Settings
 from fe_chaindamage.fem.model.surface.contact import require_clear_tools
+from fe_chaindamage.fem.solver.readings.dissipated import InitialDamage
 from fe_chaindamage.fem.solver.readings.fields import FieldReader, Fields
 from fe_chaindamage.fem.solver.readings.j_integral import energy_release_rate
 from fe_chaindamage.fem.solver.refinement.marking import Marker
@@ -77,6 +78,7 @@ class Solver:
         require_clear_tools(problem)
         system = System(refine_around_cuts(problem) if problem.refine else problem, self.settings)
         self._use(system, system.start())
+        self._initial_damage = InitialDamage(system)
 
     @property
     def problem(self) -> Problem:
@@ -101,8 +103,8 @@ class Solver:
     def fields(self) -> Fields:
         """Displacement, damage and stress at the last converged step. Collective."""
         self._return()
-        self._field_reader = self._field_reader or FieldReader(self.system)
-        return self._field_reader.read()
+        self._field_reader = self._field_reader or FieldReader(self.system, self._initial_damage)
+        return self._field_reader.read(self.step.dissipated_energy)
 
     def energy_release_rate(
         self, tip: ArrayLike, radius: float, direction: ArrayLike = (1, 0), *, symmetric: bool | None = None

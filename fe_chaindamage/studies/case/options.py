@@ -40,7 +40,8 @@ def _petsc_options(table: Table) -> dict[str, object]:
 
 def read_output(output: Table) -> dict[str, Any]:
     """The keywords of `run` that the table sets."""
-    intervals, flags = ("checkpoint_seconds", "field_interval"), ("plot", "animate", "show_mesh")
+    intervals = ("checkpoint_seconds", "field_interval")
+    flags = ("plot", "animate", "show_mesh", "energy_release_rate")
     output.allow("directory", "plot_format", *intervals, *flags)
     numbers = {key: output.number(key) for key in intervals if key in output}
     with output.blame():

@@ -1,6 +1,5 @@
 """The discretised body: its unknowns, internal energy, force and stiffness at a given damage."""
 
-from functools import cached_property
 from typing import Any
 
 from mpi4py import MPI
@@ -22,7 +21,7 @@ from fe_chaindamage.fem.model.statement.kinematics import KINEMATICS
 from fe_chaindamage.fem.model.statement.problem import Problem, length_in, stated_regions
 from fe_chaindamage.fem.model.statement.regions import Region
 from fe_chaindamage.fem.parallel import shared_errors
-from fe_chaindamage.fem.plugin.quadrature import QuadratureField, QuadraturePoints
+from fe_chaindamage.fem.plugin.quadrature import QuadraturePoints
 
 
 class RegionElements(Elements):
@@ -51,11 +50,6 @@ class RegionElements(Elements):
     def stress_tensors(self) -> Array:
         """(points, 9) `total_stress` with all its entries."""
         return self.law.whole(self.total_stress()).reshape(-1, 9)
-
-    @cached_property
-    def stress_field(self) -> QuadratureField:
-        """A place for `stress_tensors`, for use in forms."""
-        return QuadratureField(self.points, 9)
 
 
 class Body:

@@ -19,59 +19,69 @@ _FACING = 0.99  # the cosine with the crack's normal from which a facet may be t
 _SMALLER = 0.9 ** np.arange(1, 30)  # radii to try for a remedy, as shares of the one refused
 
 
-class Cells(NamedTuple):
-    """Arrays (cells, vertices, ...), and one energy density and severance for each cell."""
+class Shape(NamedTuple):
+    """Arrays (cells, vertices, ...)."""
 
     vertices: Indices  # numbered over all ranks
     x: Array
+
+
+class Cells(NamedTuple):
+    """A state, in arrays (cells, vertices, ...)."""
+
     loaded: np.ndarray
     displacement: Array
     slope: Array  # of the displacement, along the direction of growth
     force: Array  # the cell's share of the vertex's internal force
     release: Array  # the cell's share of the energy released as the vertex advances
-    energy: Array
-    damage: Array
-
-    @staticmethod
-    def joined(parts: Sequence["Cells"]) -> "Cells":
-        return Cells(*map(np.concatenate, zip(*parts, strict=True)))
+    energy: Array  # (cells,) a density
+    severance: Array  # (cells, points)
 
 
 class Ring:
-    """Vertices, and the facets that bound each material. Those of the ring's own rim have q = 0."""
+    """Vertices, and the facets that bound each material. Those of the ring's own rim have q = 0.
 
-    def __init__(self, materials: Sequence[Cells], facets: list[list[int]], tip: Array, e: Array) -> None:
-        cells = Cells.joined(materials)
-        if not len(cells.vertices):
+    `load` gives it a state, of which it keeps the `cells`. `centres` are theirs, from the tip.
+    """
+
+    def __init__(self, materials: Sequence[Shape], facets: list[list[int]], tip: Array, e: Array) -> None:
+        numbers, x = map(np.concatenate, zip(*materials, strict=True))
+        if not len(numbers):
             raise InputError("no vertex lies within the radius of the tip; enlarge it or move the tip")
-        _, first, vertices = np.unique(cells.vertices, return_index=True, return_inverse=True)
-        vertices = vertices.reshape(cells.vertices.shape)
-
-        def combined(how: np.ufunc, values: Array, start: float = 0.0) -> Array:
-            result = np.full((len(first), *values.shape[2:]), start)
-            how.at(result, vertices, values)
-            return result
-
-        self._e, self._x = e, cells.x.reshape(-1, len(e))[first]
-        self._offset = self._x[:, :2] - tip
+        _, self._first, vertices = np.unique(numbers, return_index=True, return_inverse=True)
+        self._vertices = vertices = vertices.reshape(numbers.shape)
+        self._e, self._x = e, x.reshape(-1, len(e))[self._first]
+        self._offset, self.centres = self._x[:, :2] - tip, x.mean(axis=1)[:, :2] - tip
         self._distance = np.linalg.norm(self._offset, axis=1)
-        self._sliding = cells.displacement.reshape(-1, len(e))[first] @ e
-        self._release = combined(np.add, cells.release)
-        self._broken = combined(np.maximum, cells.damage[:, None]) > CRACKING
-        # The term t . du/de of loads and reactions. On a uniform grip, some cell at a vertex has no slope.
-        slope = combined(np.minimum, np.abs(cells.slope), np.inf)
-        self._load_term = np.abs(combined(np.add, cells.force) * slope).sum(axis=1)
-        self._load_term *= combined(np.maximum, cells.loaded)
 
         material = np.repeat(np.arange(len(materials)), [len(part.vertices) for part in materials])
         rows = vertices[:, facets].reshape(-1, len(facets[0]))
         keys = np.column_stack([np.sort(rows, axis=1), np.repeat(material, len(facets))])
         _, kept, sharing = np.unique(keys, axis=0, return_index=True, return_counts=True)
-        self._facets, cell = rows[kept[sharing == 1]], kept[sharing == 1] // len(facets)
-        self._energy = cells.energy[cell]
-        self._areas = _outward_areas(self._x[self._facets], cells.x[cell].mean(axis=1))
+        self._facets, self._cell = rows[kept[sharing == 1]], kept[sharing == 1] // len(facets)
+        self._areas = _outward_areas(self._x[self._facets], x[self._cell].mean(axis=1))
         self._sizes, self._crossing = np.linalg.norm(self._areas, axis=1), np.abs(self._areas @ e)
-        self._root, self._facing = self._notch_root(), self._slit_tips()
+        self._root, self._slit_ends = self._notch_root(), self._slit_tips()
+
+    def load(self, cells: Cells) -> None:
+        def combined(how: np.ufunc, values: Array, start: float = 0.0) -> Array:
+            result = np.full((len(self._x), *values.shape[2:]), start)
+            how.at(result, self._vertices, values)
+            return result
+
+        self.cells, self._energy = cells, cells.energy[self._cell]
+        self._sliding = cells.displacement.reshape(-1, len(self._e))[self._first] @ self._e
+        self._release = combined(np.add, cells.release)
+        broken = combined(np.maximum, cells.severance.max(axis=1, keepdims=True)) > CRACKING
+        self._facing = self._slit_ends * ~broken
+        # The term t . du/de of loads and reactions. On a uniform grip, some cell at a vertex has no slope.
+        slope = combined(np.minimum, np.abs(cells.slope), np.inf)
+        self._load_term = np.abs(combined(np.add, cells.force) * slope).sum(axis=1)
+        self._load_term *= combined(np.maximum, 1.0 * cells.loaded)
+
+    def release_rate(self, radius: float, symmetric: bool | None) -> float:
+        self.require_clear(radius)
+        return self.copies(symmetric) * self.integral(radius) / self.front_length(radius)
 
     def integral(self, radius: float) -> float:
         return float(self._q(radius) @ self._release)
@@ -84,9 +94,9 @@ class Ring:
             raise InputError(
                 "no vertex lies within half the radius of the tip; enlarge the radius or move the tip"
             )
-        if obstacle := self._obstacle(radius):
+        if obstacle := self.obstacle(radius):
             smaller = (float(f"{radius * share:.2g}") for share in _SMALLER)
-            clear = next((r for r in smaller if (self._q(r) == 1).any() and not self._obstacle(r)), None)
+            clear = next((r for r in smaller if (self._q(r) == 1).any() and not self.obstacle(r)), None)
             remedy = "no smaller radius avoids it, so check the tip and the direction"
             raise InputError(
                 f"the J-integral's ring {obstacle}; {f'use radius={clear:g}' if clear else remedy}"
@@ -113,7 +123,7 @@ class Ring:
     def _q(self, radius: float) -> Array:
         return np.clip(2 - 2 * self._distance / radius, 0, 1)
 
-    def _obstacle(self, radius: float) -> str:
+    def obstacle(self, radius: float) -> str:
         """What would add to this ring's integral, if anything."""
         q, allowed = self._q(radius), _OMITTED * abs(self.integral(radius))
         on_facets = q[self._facets].mean(axis=1)
@@ -139,7 +149,7 @@ class Ring:
         return root & (self._areas[root].sum(axis=0) @ self._e <= _ROUND_OFF * self._sizes[root].sum())
 
     def _slit_tips(self) -> Array:
-        """At each vertex, 1 or -1 if an intact slit ends there, along e or against it, and else 0."""
+        """At each vertex, 1 or -1 if a slit ends there, along e or against it, and else 0."""
         count, corners = len(self._x), self._facets.shape[1]
         # An interface has a facet for each material, and the faces of a plate are no part of a slit.
         _, twin, twins = np.unique(np.sort(self._facets), axis=0, return_inverse=True, return_counts=True)
@@ -153,7 +163,7 @@ class Ring:
         low, high = np.zeros(count), np.zeros(count)
         np.minimum.at(low, rows.ravel(), across)
         np.maximum.at(high, rows.ravel(), across)
-        return np.sign(lead) * (np.minimum(-low, high) > _FACING) * ~self._broken
+        return np.sign(lead) * (np.minimum(-low, high) > _FACING)
 
 
 def _outward_areas(x: Array, inside: Array) -> Array:
