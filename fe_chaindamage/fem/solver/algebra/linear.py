@@ -1,7 +1,7 @@
 """Linear solves through PETSc: a KSP from options, and the options of the direct solvers."""
 
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from itertools import count
 
 from mpi4py import MPI  # noqa: F401
@@ -109,6 +109,9 @@ class LinearSolver:
         """From now on, if the factors have been in single precision."""
         if "pc_precision" in self.options:
             del self.options["pc_precision"]
+            if self.factored is None:  # PETSc crashes if it frees the empty factors that MUMPS has refused
+                with suppress(PETSc.Error):
+                    self.ksp.pc.getFactorMatrix().incRef()
             self._start_over()
 
     def _start_over(self) -> None:
@@ -134,6 +137,6 @@ class LinearSolver:
             raise InputError(f"PETSc could not set up its solver; check the PETSc options: {cause}") from None
         finally:
             for name in options:
-                if name not in database.getAll() or database.used(name):
+                if name not in database.getAll() or database.used(ksp.getOptionsPrefix() + name):
                     self.unused.discard(name)
                 del database[name]
