@@ -1,8 +1,11 @@
-"""Programs written for release cf33bc4 keep working. Its stored files are opened where each is tested."""
+"""Programs written for earlier releases keep working. Their stored files are opened where each is tested."""
 
 import json
 import runpy
+import sys
 from pathlib import Path
+
+import pytest
 
 from fe_chaindamage import fem, studies
 
@@ -33,13 +36,30 @@ def test_the_check_sees_a_moved_a_changed_and_a_new_required_parameter():
     )
 
 
-def test_every_public_name_takes_the_arguments_that_it_took():
-    released = json.loads((HERE / "data" / "names_cf33bc4.json").read_text())
+@pytest.mark.parametrize("release", ["cf33bc4", "01e635f"])
+def test_every_public_name_takes_the_arguments_that_it_took(release):
+    released = json.loads((HERE / "data" / f"names_{release}.json").read_text())
     current = runpy.run_path(HERE / "public_names.py")["public_names"]()
     # The plugin's degree now defaults to that of its measure, and still to 2 if that has none.
     released["fe_chaindamage.fem.QuadratureMaterial"][2][2] = "None"
+    # That release's docstring said that this method was not public.
+    released = {name: old for name, old in released.items() if not name.endswith(".respond")}
     assert [name for name in released if name not in current] == []
     assert [name for name, old in released.items() if not accepts_every_call(old, current[name])] == []
+
+
+def test_the_own_solver_of_release_cf33bc4_prints_the_force_that_it_did(capsys):
+    runpy.run_path(HERE / "data" / "own_solver_cf33bc4.py")
+    last = capsys.readouterr().out.splitlines()[-1].split()
+    assert last[1] == "6.00" and float(last[3]) == pytest.approx(1414.6774, rel=1e-6)
+
+
+def test_the_uniaxial_demo_of_release_01e635f_follows_the_law(tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "argv", ["uniaxial.py", "--output", str(tmp_path)])
+    monkeypatch.setattr(studies, "exit_on_error", lambda: None)  # it would outlast this test
+    monkeypatch.setattr("fe_chaindamage.studies.plots.plot_results", lambda *_, **__: None)  # slow
+    names = runpy.run_path(HERE / "data" / "uniaxial_01e635f.py")
+    assert names["result"].solver.separated and names["difference"] < 1e-5
 
 
 def test_a_run_s_files_keep_their_keys_and_the_order_of_their_columns(rubber, tmp_path):

@@ -58,6 +58,17 @@ def test_the_body_is_drawn_once_and_without_the_cells_across_its_crack(tmp_path,
     assert list(reference.damage.min(axis=1) == 1) == list(in_crack)
 
 
+def test_a_frame_s_broken_flag_decides_what_is_left_out_where_it_has_one(tmp_path):
+    """The frames of `write_results` have none, like those of earlier releases."""
+    index = write_results(tmp_path).frames[-1][1]
+    piece = meshio.read(index.with_name("frame_00003_0.vtu"))
+    (damage,) = piece.cell_data["damage"]
+    for mean, broken, shown in [(damage, 0 * damage, 11), (0.4 * damage, damage, 0.75)]:
+        piece.cell_data = {"damage": [mean], "broken": [broken]}
+        piece.write(index.with_name("frame_00003_0.vtu"))
+        assert area(views.read_frame(index).deformed_view()) == pytest.approx(shown)
+
+
 def test_faces_between_the_pieces_of_two_ranks_are_not_drawn(tmp_path):
     index = write_results(tmp_path, "triangle", depth=0.5).frames[0][1]
     whole = meshio.read(index.with_name("frame_00000_0.vtu"))

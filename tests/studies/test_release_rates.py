@@ -108,6 +108,12 @@ def test_once_the_crack_has_left_its_tip_the_column_is_nan_with_one_warning(rubb
     assert np.array_equal(run(cut(rubber, [0, 0.1, 0.2, 1.8]), tmp_path, False).history[COLUMN], G, True)
 
 
+def test_rings_that_disagree_give_no_number(rubber, tmp_path):
+    """In plane strain a cut stresses the rubber at rest, and at a small load that outweighs the tip."""
+    result = run(cut(rubber, 0.02, kinematics="plane-strain", degree=1), tmp_path)
+    assert np.isnan(result.history[COLUMN][1:]).all() and "two rings" in result.summary["warnings"][0]
+
+
 def test_where_it_is_not_defined_it_is_refused_before_the_run(rubber, tmp_path):
     plain = cut(rubber)
     pressed = [*plain.loads, fem.Pressure(plain.initial_crack[0], 0.01)]
