@@ -53,10 +53,10 @@ def require_solvable(problem: Problem, settings: Settings | None) -> Settings:
         raise InputError(
             "path_following takes time backwards, which a viscous material cannot; switch it off"
         )
-    if settings.path_following and any(tool.friction for tool in problem.contacts):
+    if settings.path_following and problem.contacts:
         raise InputError(
-            "path_following takes the tools backwards, and friction would then depend on a path that they "
-            "never took; switch it off, or make the tools smooth"
+            "path_following takes the tools backwards, where they let go of the body and friction would "
+            "depend on a path that they never took; switch it off"
         )
     return settings
 

@@ -86,13 +86,10 @@ def test_a_loaded_body_falls_through_a_gap_onto_its_tool(rubber, solve):
         solve(lifted, steps=1)
 
 
-def test_path_following_takes_a_smooth_pin_through_the_tear(parts, solve):
-    problem = parts["pinned"](friction=0)
-    (_, jumped), (solver, followed) = (
-        solve(problem, steps=12, path_following=flag) for flag in (False, True)
-    )
-    assert solver.separated and followed["force"].max() == pytest.approx(jumped["force"].max(), rel=0.02)
-    assert parts["imbalance"](jumped)[: jumped["force"].argmax()].max() < 0.01
+def test_a_pin_tears_out_of_a_lug_and_the_energy_balances_up_to_the_peak(parts, solve):
+    solver, history = solve(parts["pinned"](), steps=12)
+    assert solver.separated and parts["imbalance"](history)[: history["force"].argmax()].max() < 0.01
+    assert history["tool_work"][-1]["pin"] == pytest.approx(history["external_work"][-1])
 
 
 @pytest.mark.parametrize(
@@ -104,9 +101,9 @@ def test_path_following_takes_a_smooth_pin_through_the_tear(parts, solve):
         (fem.Contact("t", fem.Ball([0.4, 1.05], 0.05), y=-0.1), {}, "slip between the nodes"),
         (fem.Contact("t", fem.Ball([0.5, 2, 0], 1), y=-0.1), {}, "3D, but the mesh is 2D"),
         (
-            fem.Contact("t", FLOOR, y=0.1, friction=0.1),
+            fem.Contact("t", FLOOR, y=0.1),
             {"path_following": True},
-            "friction would then depend",
+            "takes the tools backwards",
         ),
     ],
 )

@@ -44,7 +44,7 @@ class Tool(Term):
         self.penalty = Penalty(tool, _nodes(body, tool, free), np.zeros(d), loose)
         self.channels = [ToolAxis(body.comm, self.penalty, *item) for item in tool_histories(tool, d).items()]
         self.history = np.zeros(len(body.w.x.array)) if tool.friction else None
-        self.symmetric = not tool.friction
+        self.symmetric, self.coupled = not tool.friction, True
         self.force()
 
     def set_time(self, time: float, leg: int) -> None:
@@ -60,7 +60,7 @@ class Tool(Term):
         return self.penalty.energy_at(self._body.w.x.array)
 
     def stiffness(self, convex: bool) -> Entries:
-        return self.penalty.stiffness(convex, coupled=not convex)
+        return self.penalty.stiffness(convex, coupled=self.coupled and not convex)
 
     def settle(self, x: Array) -> None:
         self.penalty.settle(x)

@@ -98,7 +98,7 @@ class Alternation:
 
     def balance(self, tolerance: float, limit: int = _MAX_NEWTON_STEPS) -> float:
         """Equilibrium at the trial damage. Returns its error."""
-        error = 0.0
+        error, limit = 0.0, limit * self._equilibrium.patience
         for _ in range(limit):
             previous, error = error, self._equilibrium.assess()
             if error <= tolerance:

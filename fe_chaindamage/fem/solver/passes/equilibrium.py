@@ -22,10 +22,14 @@ _STIFF_FORCE = (
 # A body that rolls or slides from node to node meets crests in its energy that a smooth one would not have.
 # Going down from one takes hundreds of steps and changes nothing.
 _CONTACT_RIPPLE = 1e-4
+# Where sliding unloads a node, Coulomb's law has no solution nearby and Newton's method goes round in
+# circles. After this many steps the matrix holds the normal forces. The steps then follow the slip to its
+# end, slowly.
+_COUPLED_STEPS, _FRICTION_PATIENCE = 10, 8
 
 
 class Equilibrium(Newton):
-    """Every method is collective."""
+    """`patience` multiplies any limit on its steps. Every method is collective."""
 
     def __init__(self, body: Body, boundary: Boundary, settings: Settings) -> None:
         self.body, self.boundary = body, boundary
@@ -35,7 +39,12 @@ class Equilibrium(Newton):
         self.mixed, self.local_units = body.kinematics.mixed, self._assembler.local_units
         self.energy_scale = body.comm.allreduce(sum(r.law.modulus * r.volumes.sum() for r in body.regions))
         self.ripple = _CONTACT_RIPPLE if boundary.tools else 0.0
-        self.lagging = any(not tool.symmetric for tool in boundary.tools)
+        self._rough, self._tolerance = (
+            [tool for tool in boundary.tools if not tool.symmetric],
+            settings.tolerance,
+        )
+        self.patience = _FRICTION_PATIENCE if self._rough else 1
+        self.forget()
         self.largest_force = 0.0  # of the accepted steps
         self._pressures = np.flatnonzero(body.pressure_volumes)
         extent = body.largest(body.node_coordinates - body.comm.bcast(body.node_coordinates[:1].sum(axis=0)))
@@ -63,6 +72,8 @@ class Equilibrium(Newton):
             )
         if not np.isfinite(error):
             raise ConvergenceError("the residual is not finite")
+        if error <= self._tolerance:
+            self._tries = 0
         return float(error)
 
     def follow_boundary(self, start: float) -> None:
@@ -91,7 +102,7 @@ class Equilibrium(Newton):
         boundary.prescribe(earlier)
         force = (boundary.external_force() - self._external) / ahead
         boundary.set_time(time, leg)
-        boundary.external_force()
+        boundary.external_force()  # the terms count from here again
         motion = (earlier - self.x) / ahead
         return motion + self._response(motion, force)
 
@@ -103,7 +114,14 @@ class Equilibrium(Newton):
         """The matrix of the state last assessed."""
         self._assembler.assemble(convex)
 
+    def forget(self) -> None:
+        super().forget()
+        self._tries = 0
+
     def direction(self, convex: bool, keep_matrix: bool, tolerance: float) -> Array:
+        self._tries += 1
+        for tool in self._rough:
+            self.lagging = tool.coupled = self._tries <= _COUPLED_STEPS
         if not keep_matrix:
             self.assemble(convex)
         return self._solve(-self.residual, tolerance)

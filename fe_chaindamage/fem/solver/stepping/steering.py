@@ -91,7 +91,6 @@ class Steering:
             self._equilibrium.x += (time - self.time) * self._tangent
             self._boundary.set_time(time, self._boundary.leg)
             self._boundary.prescribe(self._equilibrium.x)
-            self._boundary.settle(self._equilibrium.x)
             self._body.deform()
 
     def _trial(self, psi: Sequence[Array], tolerance: float) -> tuple[Array, float]:
