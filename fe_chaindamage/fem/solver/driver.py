@@ -30,6 +30,8 @@ from fe_chaindamage.fem.solver.system import System
 _OVERLOAD_HINT = (
     " (if the load exceeds what the body can carry, prescribe a displacement instead, or use path_following)"
 )
+_STICKY = 0.5
+_STICKY_HINT = " (rubber that slides with this much friction sticks and slips, which no static state describes)"
 
 
 class _Outrun(Exception):
@@ -169,6 +171,8 @@ class Solver:
             old, boundary, hint = self.step, self.system.boundary, _OVERLOAD_HINT
             if self.is_moved or self.settings.path_following:
                 hint = ""
+            if any(tool.friction > _STICKY for tool in self.problem.contacts):
+                hint += _STICKY_HINT
             if boundary.freedom and not any(
                 old.reactions[f"{c.name}_{c.axis}"] for t in boundary.tools for c in t.channels
             ):

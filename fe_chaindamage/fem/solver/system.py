@@ -192,7 +192,7 @@ class System:
             rate = state.unknown_rate + (interval + progress.interval) * state.unknown_bend
             w[:], damage = state.unknowns + interval * rate, state.damage + interval * state.damage_rate
         self.boundary.prescribe(w)
-        self.boundary.settle(w)
+        self.boundary.settle(w, linear=False)
         self.damage.assign(damage)
         self.body.deform()
 

@@ -11,9 +11,6 @@ from fe_chaindamage.errors import InputError, describe, require_number, require_
 from fe_chaindamage.fem.model.statement.loads import AXES, turning_points
 from fe_chaindamage.fem.part import Part
 
-# The normal force is updated between Newton steps, which converges ever more slowly as friction grows.
-_MOST_FRICTION = 3.0
-
 
 class Gaps(NamedTuple):
     """Of some points from a shape."""
@@ -105,7 +102,7 @@ class Contact:
             raise InputError(
                 f'"{self.name}" meets a Part, such as specimen.boundary("top"), not {describe(self.on)}'
             )
-        require_number(f'the friction of "{self.name}"', self.friction, 0, _MOST_FRICTION)
+        require_number(f'the friction of "{self.name}"', self.friction, 0)
         if tool_histories(self, 3)["z"].any() and self.shape.dimension == 2:
             raise InputError(f'"{self.name}" moves along z, but its shape is 2D')
 

@@ -60,10 +60,10 @@ class Boundary:
         for channel in self.prescribed:
             values[channel.all_dofs] = channel.spread(channel.value)
 
-    def settle(self, values: Array) -> None:
-        """Take a guess of the unknowns out of the tools."""
+    def settle(self, values: Array, linear: bool = True) -> None:
+        """Put a guess of the unknowns on the tools' faces."""
         for term in self.terms:
-            term.settle(values)
+            term.settle(values, linear)
 
     def external_force(self) -> Array:
         """Owned nodal forces of all terms, at the current shape."""

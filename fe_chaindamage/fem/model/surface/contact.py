@@ -62,8 +62,8 @@ class Tool(Term):
     def stiffness(self, convex: bool) -> Entries:
         return self.penalty.stiffness(convex, coupled=self.coupled and not convex)
 
-    def settle(self, x: Array) -> None:
-        self.penalty.settle(x)
+    def settle(self, x: Array, linear: bool) -> None:
+        self.penalty.settle(x, linear)
 
     def push(self, shift: Array) -> Array:
         """The change of `force` if the tool moved on to this shift, to first order."""

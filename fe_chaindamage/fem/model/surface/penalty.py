@@ -51,16 +51,16 @@ class Penalty(PatchTerm):
         return self.tool.shape.gaps(self.nodes.places + x[self.nodes.dofs] - self.shift)
 
     def springs(self, x: Array) -> Array:
-        """The normal law's secants. With these, the elastic slip is the coefficient times the penetration."""
-        beyond = self._beyond(self.gaps(x))
-        secant = np.maximum(beyond @ _KINKS / np.maximum(beyond[:, 0], _TOUCHING), _KINKS[0])
-        return np.asarray(secant * self.nodes.unit / self.nodes.size)
+        """With these, the elastic slip is at most the coefficient times the largest penetration."""
+        pressure = np.maximum(self._beyond(self.gaps(x)) @ _KINKS, _PRESSURES[1])
+        return np.asarray(pressure / MOST_PENETRATION * self.nodes.unit / self.nodes.size)
 
     def stored_energy(self, gaps: Gaps) -> float:
         return float(self.nodes.unit * self.nodes.size @ (self._beyond(gaps) ** 2 @ _KINKS)) / 2
 
     def force_at(self, x: Array) -> Array:
         nodes, self.last_gaps = self.nodes, self.gaps(x)
+        self._last = x[nodes.dofs] - self.shift
         beyond, normal = self._beyond(self.last_gaps), self.last_gaps.normal
         self.normal_force = nodes.unit * (beyond @ _KINKS)
         self.friction, self.slip = np.zeros(nodes.dofs.shape), np.zeros(len(beyond))
@@ -85,18 +85,26 @@ class Penalty(PatchTerm):
             energy += float(held * (length - held / 2) @ (1 / self.nodes.spring))
         return energy - self._energy
 
-    def settle(self, x: Array) -> None:
-        """A node that has passed a kink goes back to the depth at which it has the force that was
-        expected."""
-        nodes, gaps, before = self.nodes, self.gaps(x), self._depth(self.last_gaps)
-        depth = self._depth(gaps)
-        expected = np.maximum(self.normal_force / nodes.unit + self._slope(before) * (depth - before), 0)
+    def settle(self, x: Array, linear: bool = True) -> None:
+        """Put each node at the depth at which it has the force that a `linear` step expected, or else its last.
+
+        A step that passes a kink, or slides along a curved tool, would otherwise give it a wild force.
+        """
+        nodes = self.nodes
+        if linear and self.tool.friction:  # a node that slid back through its sticking point stops there
+            back = np.minimum(np.einsum("ni,ni->n", self._trial(x), self._way), 0) * (self.slip * self._limit > 0)
+            x[nodes.dofs] += (back / nodes.spring)[:, None] * self._way * nodes.free
+        gaps = self.gaps(x)
+        depth, expected = self._depth(gaps), self.normal_force / nodes.unit
+        if linear:
+            deeper = np.einsum("ni,ni->n", self._last - x[nodes.dofs] + self.shift, self.last_gaps.normal)
+            expected = np.maximum(expected + self._slope(self._depth(self.last_gaps)) * deeper / nodes.size, 0)
         due = (
             np.interp(expected, _PRESSURES, _DEPTHS) + np.maximum(expected - _PRESSURES[-1], 0) / _SLOPES[-1]
         )
         way = gaps.normal * nodes.free
         share = np.einsum("ni,ni->n", way, way)
-        moved = np.flatnonzero((depth > due + _TOUCHING) & (share > _MOVABLE))
+        moved = np.flatnonzero(((expected > 0) | (depth > 0)) & (share > _MOVABLE))
         x[nodes.dofs[moved]] += ((depth - due) * nodes.size)[moved, None] * way[moved] / share[moved, None]
 
     def stiffness(self, convex: bool, faint: bool = True, coupled: bool = False) -> Entries:

@@ -105,9 +105,8 @@ class Term(ABC):
     def restore(self, history: Array | None) -> None:
         self.history = history
 
-    def settle(self, x: Array) -> None:  # noqa: B027
-        """Mend owned unknowns that a linear step from the last `force` has taken where the term is far
-        stiffer."""
+    def settle(self, x: Array, linear: bool) -> None:  # noqa: B027
+        """Mend a guess of the owned unknowns, which may be a `linear` step from the last `force`."""
 
     def follow_damage(self) -> None:  # noqa: B027
         """The trial damage has changed."""

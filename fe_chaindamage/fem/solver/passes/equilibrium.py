@@ -128,7 +128,8 @@ class Equilibrium(Newton):
 
     def move_to(self, x: Array, moved: bool = True) -> float:
         self.x[:] = x
-        self.boundary.settle(self.x)
+        if moved:
+            self.boundary.settle(self.x)
         self.body.deform(moved)
         return self.body.respond()
 

@@ -202,7 +202,7 @@ class _Patch(Newton):
 
     def move_to(self, x: Array, moved: bool = True) -> float:
         self.x = x
-        for term in self._surface:
+        for term in self._surface if moved else ():
             term.settle(x)
         for elements in self._parts:
             elements.deform(x, moved)
