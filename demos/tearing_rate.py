@@ -1,7 +1,7 @@
 """The tearing energy of a viscous rubber rises with the rate: mpirun -n 2 python demos/tearing_rate.py
 
-One pure-shear strip is torn at several rates. As in the laboratory, its tearing energy is its height times the
-work per volume that an uncut strip has taken at the stretch where the crack starts.
+One pure-shear strip is torn at several rates. As in the laboratory, its tearing energy is its height times
+the work per volume that an uncut strip has taken at the stretch where the crack starts.
 """
 
 import argparse
@@ -15,12 +15,16 @@ from fe_chaindamage import fem, studies
 HEIGHT, PULL, TOUGHNESS = 10.0, 14.0, 0.8  # mm, mm, N/mm
 
 parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-parser.add_argument("--rates", type=float, nargs="+", default=[1e-3, 0.03, 0.3, 3, 100], help="of stretch, per second")
+parser.add_argument(
+    "--rates", type=float, nargs="+", default=[1e-3, 0.03, 0.3, 3, 100], help="of stretch, per second"
+)
 parser.add_argument("--output", default="results/tearing_rate", help="the folder for the results")
 args = parser.parse_args()
 studies.exit_on_error()
 
-chain = fc.Chain(segments=5.8, kuhn_length=0.6e-9, bonds_per_segment=5, max_force=7e-9, dissociation_energy=145)
+chain = fc.Chain(
+    segments=5.8, kuhn_length=0.6e-9, bonds_per_segment=5, max_force=7e-9, dissociation_energy=145
+)
 network = fc.EightChain(chain, modulus=0.18, force_concentration=440)  # MPa
 rubber = fc.Viscoelastic(network, [fc.Branch(modulus=0.54, relaxation_time=1)])
 length = fc.damage_length(rubber, TOUGHNESS)
@@ -42,7 +46,9 @@ for rate in args.rates:
     uncut = fc.homogeneous_test(rubber, "pure-shear", stretch, time=(stretch - 1) / rate)
     energies.append(HEIGHT * np.trapezoid(uncut.nominal_stress, stretch))
     if strip.mesh.comm.rank == 0:
-        print(f"{rate:g} /s: starts at a stretch of {stretch[-1]:.3f}, with {energies[-1]:.3f} N/mm", flush=True)
+        print(
+            f"{rate:g} /s: starts at a stretch of {stretch[-1]:.3f}, with {energies[-1]:.3f} N/mm", flush=True
+        )
 
 directory = studies.fresh_directory(args.output)
 if strip.mesh.comm.rank == 0:

@@ -35,7 +35,9 @@ studies.exit_on_error()
 with tempfile.TemporaryDirectory() as folder:
     Path(folder, "bar.geo").write_text(GEOMETRY)
     bar = studies.read_mesh(Path(folder, "bar.geo"))
-chain = fc.Chain(segments=5.8, kuhn_length=0.6e-9, bonds_per_segment=5, max_force=7e-9, dissociation_energy=145)
+chain = fc.Chain(
+    segments=5.8, kuhn_length=0.6e-9, bonds_per_segment=5, max_force=7e-9, dissociation_energy=145
+)
 problem = fem.Problem(
     bar.mesh,
     fc.EightChain(chain, modulus=0.18, force_concentration=440),  # MPa
@@ -58,7 +60,9 @@ if gathered:
     weights = np.exp(-((along[..., None] - x) ** 2 + (through[..., None] - z) ** 2) / 0.4**2)
     height = weights @ y / weights.sum(axis=2)  # the middle of the broken layer
     figure = Figure(figsize=(7, 4.5), layout="constrained")
-    axes = figure.add_subplot(projection="3d", xlabel="along the crack (mm)", ylabel="through the bar (mm)", zlabel="along the pull")
+    axes = figure.add_subplot(
+        projection="3d", xlabel="along the crack (mm)", ylabel="through the bar (mm)", zlabel="along the pull"
+    )
     axes.plot_surface(along, through, height, cmap=colormaps["coolwarm"], edgecolor="k", linewidth=0.2)
     axes.set_box_aspect((WIDTH, THICKNESS, np.ptp(height)), zoom=1.1)
     axes.view_init(elev=22, azim=-50)

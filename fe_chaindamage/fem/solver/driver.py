@@ -31,7 +31,9 @@ _OVERLOAD_HINT = (
     " (if the load exceeds what the body can carry, prescribe a displacement instead, or use path_following)"
 )
 _STICKY = 0.5
-_STICKY_HINT = " (rubber that slides with this much friction sticks and slips, which no static state describes)"
+_STICKY_HINT = (
+    " (rubber that slides with this much friction sticks and slips, which no static state describes)"
+)
 
 
 class _Outrun(Exception):

@@ -136,6 +136,12 @@ class System:
         check_for_collapse(avoid_drop=False)
         if self.body.inverted_share() > _MOST_INVERTED:
             raise ConvergenceError("intact cells turned inside out; refine the mesh where it distorts")
+        if (
+            self.boundary.tools
+            and not has_severed_point(self.body)
+            and any([t.has_passed_through() for t in self.boundary.tools])
+        ):
+            raise ConvergenceError("a tool passed through the body")
         imbalance, step = self.ledger.audit(old, self.ledger.measure(old, stable), stable)
         return Candidate(step, imbalance, stable, most)
 

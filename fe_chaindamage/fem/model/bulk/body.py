@@ -23,6 +23,10 @@ from fe_chaindamage.fem.model.statement.regions import Region
 from fe_chaindamage.fem.parallel import shared_errors
 from fe_chaindamage.fem.plugin.quadrature import QuadraturePoints
 
+# A tool crushes the broken cells of a sheet. If their thickness grew without bound, Newton's method would
+# stall at that barrier. Sound rubber does not become ten times as thick.
+_LEAST_AREA = 0.1
+
 
 class RegionElements(Elements):
     """The cells of one material, with their place in the mesh."""
@@ -138,7 +142,7 @@ class Body:
         return self.comm.allreduce(float(energy))
 
     def inverted_share(self) -> float:
-        """The share of the volume in intact cells that are inside out. Only mixed problems can have any."""
+        """The share of the volume in intact cells that are inside out."""
         return self.comm.allreduce(sum(region.inverted_volume() for region in self.regions)) / self.volume
 
     def dot(self, a: Array, b: Array) -> float:
@@ -152,15 +156,16 @@ class Body:
     def _physics(self, stated: Region) -> Physics:
         problem, material, mixed = self.problem, stated.material, self.kinematics.mixed
         constrained = mixed and not material.compressible
+        crushed = not mixed and material.breaks and bool(problem.contacts)
         law = material.point_law(
             planar=self.dimension == 2,
             packed=True,
             residual_stiffness=problem.residual_stiffness,
-            least_volume=-np.inf if constrained else 0.0,
+            least_volume=-np.inf if constrained or crushed else 0.0,
             plane_stress=not mixed,
         )
         if not constrained:
-            return Physics(law, None, None, thins=not material.compressible)
+            return Physics(law, None, None, thins=not material.compressible, least_area=_LEAST_AREA * crushed)
         volume = (Cavitation if problem.cavitation else VolumeLaw)(
             law, stated.bulk_modulus, problem.dilation_onset
         )

@@ -40,6 +40,7 @@ class Physics(NamedTuple):
     volume: VolumeLaw | None  # if a pressure field keeps its volume
     stabilisation: Stabilisation | None
     thins: bool  # whether its thickness does, as in plane stress
+    least_area: float = 0.0  # below it a sheet grows little thicker, so that it can be crushed
 
 
 class Mark(NamedTuple):
@@ -80,6 +81,7 @@ class Elements:
             self.out.tangent,
             self._U,
             physics.thins,
+            physics.least_area,
         )
         self.set_history(initial_history(law.variables, count), 0.0)
         self.set_damage(law.virgin_damage(count))
@@ -118,7 +120,7 @@ class Elements:
 
     def respond(self, tangent: bool, convex: bool = False) -> float:
         """Returns the Lagrangian of the step, which is infinite for an inverted cell."""
-        wanted, (law, volume, stabilisation, _) = _TANGENT if tangent else _STRESS, self.physics
+        wanted, (law, volume, stabilisation, *_) = _TANGENT if tangent else _STRESS, self.physics
         if self._fresh < wanted or convex:
             self._fresh = _STALE
             if not law.update(
@@ -149,7 +151,7 @@ class Elements:
 
     def released(self, mark: Mark) -> Array:
         """The energy density that the volume term has lost to damage since the mark."""
-        _, volume, stabilisation, _ = self.physics
+        volume, stabilisation = self.physics.volume, self.physics.stabilisation
         density = volume.released(mark.volume, self.volume) if volume else np.zeros(len(self.volumes))
         if stabilisation:
             change = self.volume.weights[0] ** 2 - mark.volume.weights[0] ** 2
@@ -175,9 +177,10 @@ class Elements:
         inverted = np.flatnonzero(
             (self.volume.J.reshape(self.cells.volumes.shape) * self.cells.volumes).sum(axis=1) < 0
         )
-        if not len(inverted) or not self.physics.volume:
+        if not len(inverted):
             return 0.0
-        intact = self.severance()[inverted].max(axis=1) <= min(self.physics.volume.onset, CRACKING) / 2
+        onset = self.physics.volume.onset if self.physics.volume else CRACKING
+        intact = self.severance()[inverted].max(axis=1) <= min(onset, CRACKING) / 2
         return float(self.cells.volumes[inverted[intact]].sum())
 
     def total_stress(self) -> Array:

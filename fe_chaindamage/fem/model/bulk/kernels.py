@@ -2,11 +2,12 @@
 
 F has the 9 entries of a solid, or the 5 of a plane problem, with F33 last. A volume term U(J, p) adds
 U_J cof F to the stress. In a sheet that `thins`, J = 1, F33 follows from the other entries, and the
-multiple of cof F is the one that frees the faces.
+multiple of cof F is the one that frees the faces. Below its `least_area`, F33 levels off instead.
 
 Counts come as the lengths of tuples, so that each case compiles with its small loops unrolled.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -50,6 +51,7 @@ class Points(NamedTuple):
     tangent: Array  # of the law; its upper triangle
     U: Derivatives
     thins: bool
+    least_area: float
 
 
 @inlined
@@ -70,8 +72,25 @@ def _cofactor(F: Array, n: int, d: int, cof: Array) -> None:
 
 
 @inlined
+def _thickness(area: float, least: float) -> tuple:
+    """F33 of a sheet, and its two derivatives in the area."""
+    if area >= least or least == 0:
+        return 1 / area, -1 / area**2, 2 / area**3
+    rest = math.exp(area / least - 1) / least
+    return 2 / least - rest, -rest / least, -rest / least**2
+
+
+@inlined
+def _area(F: Array, n: int) -> float:
+    return F[n, 0] * F[n, 3] - F[n, 1] * F[n, 2]
+
+
+@inlined
 def _multiplier(points: Points, n: int) -> float:
-    return -points.stress[n, 4] * points.F[n, 4] if points.thins else points.U.J[n]
+    if not points.thins:
+        return points.U.J[n]
+    thickness, slope, _ = _thickness(_area(points.F, n), points.least_area)
+    return points.stress[n, 4] * slope / thickness
 
 
 @kernel
@@ -95,11 +114,11 @@ def deform(sizes: Counts, slots: Array, points: Points) -> None:
                     + F[n, 2] * (F[n, 3] * F[n, 7] - F[n, 4] * F[n, 6])
                 )
                 continue
-            area = F[n, 0] * F[n, 3] - F[n, 1] * F[n, 2]
+            area = _area(F, n)
             if d < S:
                 F[n, 4] = 1 + slots[cell, 0, q, S - 1] * K[n, S - 1, S - 1]
             else:
-                F[n, 4] = 1 / area if points.thins else 1.0
+                F[n, 4] = _thickness(area, points.least_area)[0] if points.thins else 1.0
             J[n] = area * F[n, 4]
 
 
@@ -144,16 +163,18 @@ def _total_tangent(points: Points, n: int, d: int, convex: bool, cof: Array, A: 
             A[b, a] = A[a, b] = A[a, b] + terms[t, 3] * q * F[n, c]
     if d == 3 or not points.thins:
         return
-    thickness = F[n, 4]
+    thickness, slope, curvature = _thickness(_area(F, n), points.least_area)
+    # The terms above hold the curvature of 1 / area.
+    levelling = 0.0 if convex else points.stress[n, 4] * (curvature - 2 * slope**2 / thickness) / thickness**2
     # Of F33's curvature, that of a dilation or rotation is negative. That of a shear stays, or a flattened
     # cell would cut every step short.
     bending = abs(points.stress[n, 4]) if convex else 0.0
     for a in range(4):
         for b in range(4):
-            ea, eb = -thickness * cof[a], -thickness * cof[b]  # the derivatives of F33
+            ea, eb = slope / thickness * cof[a], slope / thickness * cof[b]  # the derivatives of F33
             shear = 0.5 if a == b else (0.0 if a + b != 3 else (-0.5 if a * b == 0 else 0.5))
             A[a, b] += ea * A[4, b] + A[a, 4] * eb + ea * eb * A[4, 4]
-            A[a, b] += bending * (2 * ea * eb / thickness + shear * thickness**2)
+            A[a, b] += bending * (2 * ea * eb / thickness + shear * -slope) + levelling * cof[a] * cof[b]
 
 
 @kernel

@@ -17,7 +17,7 @@ class Gaps(NamedTuple):
 
     distance: Array  # (n,), negative inside
     normal: Array  # (n, d), out of the shape
-    curvature: Array  # (n, d, d), the normal's derivative
+    curvature: Array  # (n,), of the surface through each point that is parallel to the shape's
 
 
 @dataclass(frozen=True)
@@ -35,12 +35,15 @@ class Plane:
     def dimension(self) -> int:
         return len(self.point)
 
+    @property
+    def across(self) -> Array:
+        """The projection on the directions along which it varies. Not public."""
+        return np.eye(self.dimension)
+
     def gaps(self, x: Array) -> Gaps:
         """Not public."""
         normal = np.divide(self.normal, np.linalg.norm(self.normal))
-        return Gaps(
-            (x - self.point) @ normal, np.broadcast_to(normal, x.shape), np.zeros((*x.shape, len(normal)))
-        )
+        return Gaps((x - self.point) @ normal, np.broadcast_to(normal, x.shape), np.zeros(len(x)))
 
 
 @dataclass(frozen=True)
@@ -63,16 +66,19 @@ class Ball:
     def dimension(self) -> int:
         return len(self.centre)
 
+    @property
+    def across(self) -> Array:
+        """The projection on the directions along which it varies. Not public."""
+        axis = (
+            np.zeros(self.dimension) if self.axis is None else np.divide(self.axis, np.linalg.norm(self.axis))
+        )
+        return np.eye(self.dimension) - np.outer(axis, axis)
+
     def gaps(self, x: Array) -> Gaps:
         """Not public."""
-        across = np.eye(self.dimension)
-        if self.axis is not None:
-            across -= np.outer(self.axis, self.axis) / np.dot(self.axis, self.axis)
-        offset = (x - self.centre) @ across
-        distance = np.maximum(np.linalg.norm(offset, axis=1), 1e-12 * self.radius)
-        normal = offset / distance[:, None]
-        curvature = (across - normal[:, :, None] * normal[:, None]) / distance[:, None, None]
-        return Gaps(distance - self.radius, normal, curvature)
+        offset = (x - self.centre) @ self.across
+        distance = np.maximum(np.sqrt(np.einsum("ni,ni->n", offset, offset)), 1e-12 * self.radius)
+        return Gaps(distance - self.radius, offset / distance[:, None], 1 / distance)
 
 
 @dataclass(frozen=True)

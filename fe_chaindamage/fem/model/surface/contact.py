@@ -1,4 +1,7 @@
-"""A rigid tool against the nodes of the body's surface. `penalty.py` has the forces."""
+"""A rigid tool against the nodes of the body's surface. `penalty.py` has the forces.
+
+The nodes on the faces of a crack meet it too.
+"""
 
 from mpi4py import MPI
 
@@ -7,6 +10,7 @@ import numpy as np
 from fe_chaindamage._arrays import Array, Indices
 from fe_chaindamage.errors import InputError
 from fe_chaindamage.fem.model.bulk.body import Body
+from fe_chaindamage.fem.model.bulk.broken import CRACKING
 from fe_chaindamage.fem.model.geometry.entities import membership, owned_cells
 from fe_chaindamage.fem.model.geometry.sizes import cell_corners, cell_sizes
 from fe_chaindamage.fem.model.geometry.slits import surface
@@ -15,6 +19,8 @@ from fe_chaindamage.fem.model.statement.problem import Problem
 from fe_chaindamage.fem.model.statement.tools import Ball, Contact, tool_histories
 from fe_chaindamage.fem.model.surface.penalty import MOST_PENETRATION, Nodes, Penalty
 from fe_chaindamage.fem.model.surface.term import Books, Channel, Entries, Term, nodes_on
+
+_OUT_OF_REACH = 1e3  # in cell sizes
 
 
 class ToolAxis(Channel):
@@ -45,6 +51,12 @@ class Tool(Term):
         self.channels = [ToolAxis(body.comm, self.penalty, *item) for item in tool_histories(tool, d).items()]
         self.history = np.zeros(len(body.w.x.array)) if tool.friction else None
         self.symmetric, self.coupled = not tool.friction, True
+        self._cell_dofs = body.cell_dofs[: owned_cells(body.mesh)]
+        self._valence = body.valence(self._cell_dofs)[self.penalty.nodes.dofs[:, 0]]
+        met = body.node_dofs[nodes_on(body, tool.on or surface(body.mesh)), 0]
+        self._outer = np.isin(self.penalty.nodes.dofs[:, 0], met)
+        self._inside = self.penalty.nodes.allowance  # at the start; a curved face is meshed as chords
+        self.follow_damage()
         self.force()
 
     def set_time(self, time: float, leg: int) -> None:
@@ -64,6 +76,27 @@ class Tool(Term):
 
     def settle(self, x: Array, linear: bool) -> None:
         self.penalty.settle(x, linear)
+
+    def follow_damage(self) -> None:
+        body, nodes, of_cells = self._body, self.penalty.nodes, np.zeros(len(self._body.cell_dofs))
+        for region in body.regions:
+            of_cells[region.points.cells] = region.severance().mean(axis=1)
+        lost = _sum_over_cells(body, self._cell_dofs, of_cells)[nodes.dofs[:, 0]] / self._valence
+        away = _OUT_OF_REACH * (~self._outer & (lost < CRACKING / 2))
+        self.penalty.nodes = nodes._replace(allowance=self._inside + away * nodes.size)
+
+    def has_passed_through(self) -> bool:
+        """Whether a node that may meet the tool has crossed its core since the start of the step."""
+        nodes, shape = self.penalty.nodes, self.penalty.tool.shape
+        if not isinstance(shape, Ball):
+            return False
+        start = (nodes.places + nodes.anchor - shape.centre)[self._outer] @ shape.across
+        way = (self._body.w.x.array[nodes.dofs] - self.penalty.shift - nodes.anchor)[
+            self._outer
+        ] @ shape.across
+        share = np.clip(-(start * way).sum(axis=1) / np.maximum((way * way).sum(axis=1), 1e-300), 0, 1)
+        crossed = np.linalg.norm(start + share[:, None] * way, axis=1) < shape.radius / 2
+        return bool(self._body.comm.allreduce(int((crossed & (self._inside[self._outer] == 0)).sum())))
 
     def push(self, shift: Array) -> Array:
         """The change of `force` if the tool moved on to this shift, to first order."""
@@ -116,9 +149,15 @@ class Tool(Term):
         return np.asarray(self._force[self.penalty.nodes.dofs].sum(axis=0))
 
 
+def _sum_over_cells(body: Body, cell_dofs: Indices, of_cells: Array) -> Array:
+    """For each owned unknown. `cell_dofs` are those of the owned cells."""
+    values = of_cells[: len(cell_dofs)].repeat(cell_dofs.shape[1])
+    return body.sum_at_owners(np.bincount(cell_dofs.ravel(), values, len(body.w.x.array)).astype(float))
+
+
 def _nodes(body: Body, tool: Contact, free: np.ndarray) -> Nodes:
-    nodes = nodes_on(body, tool.on or surface(body.mesh))
-    nodes = nodes[body.node_dofs[nodes, 0] < body.owned]
+    """All that this rank owns."""
+    nodes = np.flatnonzero(body.node_dofs[:, 0] < body.owned)
     dofs, x, owned = body.node_dofs[nodes], body.node_coordinates[nodes], owned_cells(body.mesh)
     cell_dofs, sizes, moduli = body.cell_dofs[:owned], cell_sizes(body.mesh), np.zeros(len(body.cell_dofs))
     for region in body.regions:
@@ -127,10 +166,7 @@ def _nodes(body: Body, tool: Contact, free: np.ndarray) -> Nodes:
 
     def mean(of_cells: Array) -> Array:
         """Geometric, over each node's cells."""
-        logs = np.bincount(
-            cell_dofs.ravel(), np.log(of_cells[:owned]).repeat(cell_dofs.shape[1]), len(body.w.x.array)
-        )
-        return np.exp(body.sum_at_owners(logs)[dofs[:, 0]] / valence)
+        return np.exp(_sum_over_cells(body, cell_dofs, np.log(of_cells))[dofs[:, 0]] / valence)
 
     spacing = mean(sizes.mean) / body.degree
     depth = body.kinematics.depth(np.maximum(x.T, spacing / 4), float(body.problem.thickness))

@@ -35,7 +35,7 @@ class Nodes(NamedTuple):
     free: Array  # (n, d) 1 where no displacement is prescribed
     size: Array  # of its cells
     unit: Array  # the force of a pressure of one modulus
-    allowance: Array  # how far inside the shape it starts: curved faces are meshed as chords
+    allowance: Array  # how deep it may go without any force
     anchor: Array  # (n, d) its displacement relative to the tool, at the start of the step
     grip: Array  # (n, d) the friction force then
     spring: Array  # the stiffness of its elastic slip
@@ -86,19 +86,24 @@ class Penalty(PatchTerm):
         return energy - self._energy
 
     def settle(self, x: Array, linear: bool = True) -> None:
-        """Put each node at the depth at which it has the force that a `linear` step expected, or else its last.
+        """Put each node at the depth at which it has the force that a `linear` step expected, or else its
+        last.
 
         A step that passes a kink, or slides along a curved tool, would otherwise give it a wild force.
         """
         nodes = self.nodes
         if linear and self.tool.friction:  # a node that slid back through its sticking point stops there
-            back = np.minimum(np.einsum("ni,ni->n", self._trial(x), self._way), 0) * (self.slip * self._limit > 0)
+            back = np.minimum(np.einsum("ni,ni->n", self._trial(x), self._way), 0) * (
+                self.slip * self._limit > 0
+            )
             x[nodes.dofs] += (back / nodes.spring)[:, None] * self._way * nodes.free
         gaps = self.gaps(x)
         depth, expected = self._depth(gaps), self.normal_force / nodes.unit
         if linear:
             deeper = np.einsum("ni,ni->n", self._last - x[nodes.dofs] + self.shift, self.last_gaps.normal)
-            expected = np.maximum(expected + self._slope(self._depth(self.last_gaps)) * deeper / nodes.size, 0)
+            expected = np.maximum(
+                expected + self._slope(self._depth(self.last_gaps)) * deeper / nodes.size, 0
+            )
         due = (
             np.interp(expected, _PRESSURES, _DEPTHS) + np.maximum(expected - _PRESSURES[-1], 0) / _SLOPES[-1]
         )
@@ -110,27 +115,26 @@ class Penalty(PatchTerm):
     def stiffness(self, convex: bool, faint: bool = True, coupled: bool = False) -> Entries:
         """It is symmetric, unless it is `coupled`: a sliding node's friction then follows its normal
         force."""
-        nodes, gaps, eye = self.nodes, self.last_gaps, np.eye(self.nodes.dofs.shape[1])
-        scale = nodes.unit / nodes.size
-        slope = self._slope(self._depth(gaps)) * scale
-        along = gaps.normal[:, :, None] * gaps.normal[:, None]
+        nodes, depth, eye = self.nodes, self._depth(self.last_gaps), np.eye(self.nodes.dofs.shape[1])
+        at = np.flatnonzero((depth > -_TOUCHING) | self._loose)
+        normal, scale = self.last_gaps.normal[at], nodes.unit[at] / nodes.size[at]
+        slope, along = self._slope(depth[at]) * scale, normal[:, :, None] * normal[:, None]
         blocks = slope[:, None, None] * along
         if not convex:
-            blocks -= self.normal_force[:, None, None] * gaps.curvature
+            blocks -= (self.normal_force * self.last_gaps.curvature)[at, None, None] * (
+                self.tool.shape.across - along
+            )
         if self.tool.friction:
             # A sliding node has no stiffness along its way. The convex matrix gives it the secant's.
-            sliding = (self.slip > 0)[:, None, None] * self._way[:, :, None] * self._way[:, None]
-            blocks += (self.nodes.spring * self._held)[:, None, None] * (
-                eye - along - (0 if convex else sliding)
-            )
+            way = (self.slip > 0)[at, None] * self._way[at]
+            sliding = 0 if convex else way[:, :, None] * way[:, None]
+            blocks += (nodes.spring * self._held)[at, None, None] * (eye - along - sliding)
             if coupled:
-                growth = self.tool.friction * slope * (self.slip > 0)
-                blocks += growth[:, None, None] * self._way[:, :, None] * gaps.normal[:, None]
+                blocks += self.tool.friction * slope[:, None, None] * way[:, :, None] * normal[:, None]
         if self._loose and faint:
             blocks += (_FAINT[convex] * _KINKS[0] * scale)[:, None, None] * eye
-        acting = np.flatnonzero((slope > 0) | self._loose)
-        rows, columns = np.broadcast_arrays(nodes.dofs[acting, :, None], nodes.dofs[acting, None])
-        return rows.ravel(), columns.ravel(), blocks[acting].ravel()
+        rows, columns = np.broadcast_arrays(nodes.dofs[at, :, None], nodes.dofs[at, None])
+        return rows.ravel(), columns.ravel(), blocks.ravel()
 
     def _beyond(self, gaps: Gaps) -> Array:
         """(n, kinks) the penetration past each kink."""
