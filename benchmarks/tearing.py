@@ -49,7 +49,7 @@ def tear(
     **options: Any,
 ) -> dict[str, Any]:
     """A strip of height 1 with `cells` to the damage length. Results are over the toughness."""
-    law, size, started = MATERIALS[material], length / cells, time.perf_counter()
+    law, size, started = MATERIALS[material], length / cells, time.process_time()
     width, notch, depth = options.pop("width", 4.0), 1.25, options.pop("depth", None)
     solid = {"depth": depth, "layers": options.pop("layers", 1)} if depth else {}
     if grid:
@@ -90,7 +90,7 @@ def tear(
         "crack area": steps[-1].crack_area / area,
         "left": steps[-1].force / max(s.force for s in steps),
         "separated": solver.separated,
-        "seconds": time.perf_counter() - started,
+        "seconds": time.process_time() - started,
     }
 
 
@@ -128,6 +128,12 @@ STUDIES: dict[str, Any] = {
         ("quadrilateral", 2), "plane-strain", grid="quadrilateral", width=3.5
     ),
     "core tetrahedron 2": lambda: core(("tetrahedron", 2), "3d", length=0.16, depth=0.064, width=3.0),
+    "core tetrahedron 1": lambda: core(
+        ("tetrahedron", 1), "3d", length=0.12, depth=0.096, layers=2, width=3.5, degree=1
+    ),
+    "core hexahedron 2": lambda: core(
+        ("hexahedron", 2), "3d", "quadrilateral", length=0.2, depth=0.08, width=3.0
+    ),
     **{
         f"{name}, l/{n}": lambda name=name, n=n: tear(name, n)
         for name in ("paper", "TangoPlus", "long chains", "non-affine")
@@ -136,6 +142,15 @@ STUDIES: dict[str, Any] = {
     "plane strain, l/2": lambda: tear("TangoPlus", 2, "plane-strain"),
     "quadratic triangles, l/2": lambda: tear("TangoPlus", 2, degree=2),
     "quadrilaterals, l/2": lambda: tear("TangoPlus", 2, grid="quadrilateral"),
+    "linear, plane strain, l/2": lambda: tear("TangoPlus", 2, "plane-strain", degree=1),
+    "linear tetrahedra, l/2": lambda: tear(
+        "TangoPlus", 2, "3d", length=0.1, depth=0.1, layers=2, width=3.5, degree=1
+    ),
+    "cavitating, l/2": lambda: tear("TangoPlus", 2, "plane-strain", degree=1, cavitation=True),
+    **{
+        f"unaligned {length}": lambda length=length: tear("TangoPlus", 2, length=length)
+        for length in (0.07, 0.075, 0.085, 0.1, 0.11)
+    },
     "tetrahedra, l/2": lambda: tear("TangoPlus", 2, "3d", length=0.12, depth=0.1, width=3.0),
     "hexahedra, l/2": lambda: tear("TangoPlus", 2, "3d", "quadrilateral", length=0.14, depth=0.1, width=3.0),
     **{

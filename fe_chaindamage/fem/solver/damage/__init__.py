@@ -6,6 +6,7 @@ import numpy as np
 
 from fe_chaindamage._arrays import Array
 from fe_chaindamage.fem.model.bulk.body import Body
+from fe_chaindamage.fem.model.bulk.broken import SEVERED
 from fe_chaindamage.fem.model.geometry.cuts import initially_broken
 from fe_chaindamage.fem.model.statement.regularization import ImplicitGradient, Local
 from fe_chaindamage.fem.model.surface.boundary import Boundary
@@ -51,11 +52,19 @@ class Damage:
         return [part.reshape(field.values.shape) for field, part in zip(self.fields, parts, strict=False)]
 
     def assign(self, damage: Array, floor: bool = True) -> None:
-        """Set the trial damage. With `floor` it is kept between the committed damage and 1. Collective."""
+        """Set the trial damage. With `floor` it is kept between each field's floor and 1. Collective."""
         for field, part in zip(self.fields, self.split(damage), strict=True):
-            field.assign(np.clip(part, field.committed if floor else 0, 1.0))
+            field.assign(np.clip(part, field.floor if floor else 0, 1.0))
         for term in self._terms:
             term.follow_damage()
+
+    def keep_broken(self, damage: Array) -> None:
+        """What is severed in `damage` may not heal in later passes of this step.
+
+        A body that a tool has cut through springs back, and nothing would then hold its crack's damage up.
+        """
+        for field, part in zip(self.fields, self.split(damage), strict=True):
+            field.floor = np.maximum(field.floor, part * (part > SEVERED))
 
     def growth(self) -> float:
         """The largest since the last commit. Collective."""

@@ -25,15 +25,17 @@ class Sites(NamedTuple):
 class DamageField(ABC):
     """Damage of shape (sites, families), where sites are quadrature points or vertices.
 
-    `volumes` is each site's share of the body, and is zero at ghosts.
+    `volumes` is each site's share of the body, and is zero at ghosts. `floor` is the `committed` damage,
+    unless `Damage.keep_broken` has raised it.
     """
 
     def __init__(self, parts: Sequence[Sites], volumes: Array, initial: Array) -> None:
         self.parts, self.volumes, self.committed, self.values = parts, volumes, initial, initial.copy()
+        self.floor = initial
 
     @abstractmethod
     def solve(self, tolerance: float) -> Array:
-        """The damage that the law's last evaluation calls for, never below `committed`. Collective."""
+        """The damage that the law's last evaluation calls for, never below `floor`. Collective."""
 
     @abstractmethod
     def dissipated_energy(self, values: Array) -> float:
@@ -50,6 +52,7 @@ class DamageField(ABC):
     def commit(self) -> None:
         """Accept the trial damage, at which the law was last evaluated. Collective."""
         self.committed, self.committed_dissipation = self.values.copy(), self.dissipated_energy(self.values)
+        self.floor = self.committed
 
     def dissipation(self, stable: bool) -> float:
         """This rank's share of the energy dissipated since `commit`, in a stable step or a jump."""

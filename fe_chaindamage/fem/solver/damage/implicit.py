@@ -56,7 +56,7 @@ class ImplicitGradientDamage(LocalDamage):
         pairs = zip(self.rows, self._nonlocal_stretches(), strict=True)
         return np.concatenate(
             [
-                r.law.chains.tabulated.driven_damage(stretch, self.committed[rows])[0]
+                r.law.chains.tabulated.driven_damage(stretch, self.floor[rows])[0]
                 for (r, rows), stretch in pairs
             ]
         )

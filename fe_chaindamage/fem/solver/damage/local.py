@@ -28,7 +28,7 @@ class LocalDamage(DamageField):
 
     def solve(self, tolerance: float) -> Array:
         called = [r.law.chains.tabulated.chain_values(r.out.stretch2).probability for r, _ in self.rows]
-        return np.maximum(self.committed, np.concatenate(called))
+        return np.maximum(self.floor, np.concatenate(called))
 
     def assign(self, values: Array) -> None:
         self.values = values

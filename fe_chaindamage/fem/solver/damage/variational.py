@@ -110,7 +110,7 @@ class VariationalDamage(DamageField):
             if count % _SWEEPS_PER_NEWTON_STEP == 0:
                 self._take_newton_steps(psi, awake)
             self._work.scatter_forward()
-            error = self.relaxation.sweep(psi, self.committed, d, awake, tolerance)
+            error = self.relaxation.sweep(psi, self.floor, d, awake, tolerance)
             if self._comm.allreduce(error, op=MPI.MAX) <= tolerance:
                 return vertices.with_ghosts(d[: vertices.owned])
         raise ConvergenceError(f"the damage field did not settle in {MAX_SWEEPS} sweeps")
@@ -137,10 +137,10 @@ class VariationalDamage(DamageField):
 
     def _take_newton_steps(self, psi: Array, awake: np.ndarray) -> None:
         owned = self.vertices.owned
-        moving = (self._d[:owned] > self.committed[:owned]).sum(axis=0) * awake[:, :owned].any(axis=1)
+        moving = (self._d[:owned] > self.floor[:owned]).sum(axis=0) * awake[:, :owned].any(axis=1)
         for f in np.flatnonzero(self._comm.allreduce(moving)):
             self._d[:owned, f] = self._newton.improve(
-                self._d[:owned, f], self.committed[:owned, f], psi[:, f], int(f)
+                self._d[:owned, f], self.floor[:owned, f], psi[:, f], int(f)
             )
             awake[f] = True
 

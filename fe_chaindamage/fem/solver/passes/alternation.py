@@ -68,6 +68,8 @@ class Alternation:
                 if confirmed:
                     return not accelerator.expanded
                 continue
+            if equilibrium.boundary.tools and accelerator.expanded:
+                self._damage.keep_broken(np.minimum(current, proposed)[:-1])
             if self.patches and not steering and count and change > _WORTH_A_PATCH:
                 proposed[:-1] = self._advance_on_patches(proposed[:-1], change)
                 if self._body.largest((proposed - current) * owned) > max(_NEW_GROUND, 2 * change):

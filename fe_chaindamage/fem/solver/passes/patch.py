@@ -155,7 +155,7 @@ class _Patch(Newton):
 
     def advance(self, damage: Array, change: float) -> int:
         """Passes until the patch has settled. Returns their number. If they fail, nothing changes."""
-        d, lower = damage[self._vertices], self._field.committed[self._vertices]
+        d, lower = damage[self._vertices], self._field.floor[self._vertices]
         self.x, settled = self._w[self._dofs], _SETTLED * change
         accelerator = Accelerator(MPI.COMM_SELF, np.ones(d.size, dtype=bool), descends=True)
         self._surface = [part for term in self._terms if (part := term.on_patch(self._dofs, self._free))]
