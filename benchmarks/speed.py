@@ -1,6 +1,6 @@
 """Speed, each figure beside its rival in the same run: make bench [ARGS="laws assembly"]
 
-docs/performance.md says what each study measures. "iterative" and "large" run only when named.
+docs/performance.md says what each study measures. "iterative", "large" and "tetrahedra" run only when named.
 """
 
 import argparse
@@ -59,19 +59,46 @@ def _tear(case: str, **arguments: Any) -> dict[str, Any]:
 
 
 def tears() -> str:
-    """This checkout runs before and after the release, so that a drift of the machine's speed cancels."""
+    """Beside the release's quadratic elements.
+
+    Each case runs once with this checkout, and again on linear ones.
+    """
     release, rows = unpack_release(), []
-    _tear("short_crack", package=release)  # compiles its kernels
+    for package, degree in ((release, None), (ROOT, 1)):  # compiles the kernels, which takes memory
+        _tear("plane_strain", package=package, degree=degree, length=0.2, mesh_size=0.1)
     for case in ("short_crack", "plane_strain", "long_crack", "solid"):
-        new, old, again = (_tear(case, package=package) for package in (ROOT, release, ROOT))
-        new = again | {"seconds": (new["seconds"] + again["seconds"]) / 2}  # compiling takes memory
-        counts = [f"{new[key]:.0f} / {old[key]:.0f}" for key in ("seconds", "passes", "megabytes")]
-        changes = [f"{new[key] / old[key] - 1:+.2%}" for key in ("peak", "dissipated")]
-        profile = ", ".join(f"{part} {share:.0%}" for part, share in new["profile"].items())
-        rows.append([case, f"{old['seconds'] / new['seconds']:.1f}×", *counts, *changes, profile])
-        print(*rows[-1], sep=" | ", file=sys.stderr, flush=True)
+        old = _tear(case, package=release)
+        for degree in (None, 1) if case in ("plane_strain", "solid") else (None,):
+            new = _tear(case, degree=degree)
+            counts = [f"{new[key]:.0f} / {old[key]:.0f}" for key in ("seconds", "passes", "megabytes")]
+            changes = [f"{new[key] / old[key] - 1:+.2%}" for key in ("peak", "dissipated")]
+            profile = ", ".join(f"{part} {share:.0%}" for part, share in new["profile"].items())
+            name = f"{case}, degree = 1" if degree else case
+            rows.append([name, f"{old['seconds'] / new['seconds']:.2f}×", *counts, *changes, profile])
+            print(*rows[-1], sep=" | ", file=sys.stderr, flush=True)
     pairs = [f"{name}, now / {RELEASE}" for name in ("s", "passes", "MB")]
     return table(["case", "faster by", *pairs, "peak", "dissipation", "profile"], rows)
+
+
+def tetrahedra() -> str:
+    """The plate of `solid` on about 10,000 and 100,000 linear tetrahedra, with a damage length of two
+    cells."""
+    rows = []
+    for size, ranks in ((0.03, 1), (0.0097, 1), (0.0097, 2)):
+        run = _tear("solid", degree=1, length=2 * size, mesh_size=size, ranks=ranks)
+        profile = ", ".join(f"{part} {share:.0%}" for part, share in run["profile"].items())
+        rows.append(
+            [
+                f"{run['cells']:,}",
+                ranks,
+                f"{run['seconds']:.0f}",
+                run["passes"],
+                f"{run['megabytes']:.0f}",
+                profile,
+            ]
+        )
+        print(*rows[-1], sep=" | ", file=sys.stderr, flush=True)
+    return table(["cells", "ranks", "s", "passes", "MB of rank 0", "profile"], rows)
 
 
 def growth() -> str:
@@ -151,11 +178,24 @@ def large() -> str:
 
 STUDIES = {
     study.__name__: study
-    for study in (tears, growth, two_ranks, laws, assembly, ranks, size, multigrid, start, iterative, large)
+    for study in (
+        tears,
+        growth,
+        two_ranks,
+        laws,
+        assembly,
+        ranks,
+        size,
+        multigrid,
+        start,
+        iterative,
+        large,
+        tetrahedra,
+    )
 }
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("studies", nargs="*", choices=list(STUDIES))
-    for name in parser.parse_args().studies or list(STUDIES)[:-2]:
+    for name in parser.parse_args().studies or list(STUDIES)[:-3]:
         print(f"\n## {name}\n\n{STUDIES[name]()}", flush=True)

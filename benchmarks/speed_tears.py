@@ -1,10 +1,11 @@
 """The cases in cases/, torn by this checkout and by an earlier release from the repository's history.
 
-It reaches into the solver for its counts, under the names of either.
+It reaches into the solver for its counts.
 """
 
 import cProfile
 import io
+import os
 import pstats
 import re
 import resource
@@ -20,11 +21,11 @@ from typing import Any
 import numpy as np
 from common import ROOT
 
-RELEASE = "cf33bc4"
+RELEASE = "01e635f"
 _PARTS = {
     "linear solves": ("linear.py", "reuse.py", "focus.py"),
-    "assembly": ("assembly.py", "assemble.py", "petsc.py", "elements.py", "jit.py"),
-    "law": ("law.py", "volumetric.py", "function.py"),
+    "assembly": ("assembly.py", "elements.py", "stabilisation.py"),
+    "law": ("law.py", "update.py", "volumetric.py"),
     "damage": ("relaxation.py", "variational.py"),
 }
 
@@ -41,7 +42,7 @@ def unpack_release() -> Path:
     return folder
 
 
-def tear(case: str, linear_solver: str = "auto", **sizes: float) -> dict[str, Any]:
+def tear(case: str, linear_solver: str = "auto", degree: int | None = None, **sizes: float) -> dict[str, Any]:
     """Compilation is left out. On one rank, seconds are the process's own, so other load counts less.
 
     `sizes` replace the case's `length` or `mesh_size`.
@@ -51,24 +52,24 @@ def tear(case: str, linear_solver: str = "auto", **sizes: float) -> dict[str, An
 
     path = ROOT / "benchmarks" / "cases" / f"{case}.toml"
     if sizes:
-        text, path = path.read_text(), ROOT / "results" / "resized_case.toml"
+        text, path = path.read_text(), ROOT / "results" / f"resized_{os.getpid()}.toml"
         for key, value in sizes.items():
             text = re.sub(rf"\b{key} = [\d.]+", f"{key} = {value}", text)
         path.parent.mkdir(exist_ok=True)
         path.write_text(text)
     loaded = studies.load_case(path)
+    if sizes:
+        path.unlink()
     comm, settings = loaded.problem.mesh.comm, replace(loaded.settings, linear_solver=linear_solver)
-    solver = fem.Solver(loaded.problem, settings)
+    solver = fem.Solver(replace(loaded.problem, degree=degree), settings)
     steps, profile = list(islice(solver.steps(), 1)), cProfile.Profile()
-    system = getattr(solver, "system", None)
-    alternation = system.alternation if system else solver._alternation
-    linear = system.equilibrium.linear if system else solver._equilibrium.linear
+    alternation, linear = solver.system.alternation, solver.system.equilibrium.linear
     clock, counts = time.process_time if comm.size == 1 else time.perf_counter, [(0, 0)]
     start = clock()
     with profile:
         for step in solver.steps():
             steps.append(step)
-            counts.append((linear.iterations, getattr(linear, "solves", 0)))
+            counts.append((linear.iterations, linear.solves))
     seconds, by_file = clock() - start, Counter[str]()
     for (file, _, _), (_, _, own, _, _) in pstats.Stats(profile).stats.items():
         by_file[Path(file).name] += own

@@ -1,4 +1,4 @@
-"""A crack takes its toughness at every border. benchmarks/borders.py has finer strips."""
+"""A crack takes its toughness at every border. benchmarks/parts.py has finer strips."""
 
 from dataclasses import replace
 

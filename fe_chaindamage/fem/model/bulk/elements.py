@@ -198,10 +198,8 @@ class Elements:
         if self.physics.volume:
             self.add_pressure_integral(self._U.p, force)
         if self.physics.stabilisation:
-            kernels.add_at(
-                force,
-                self._pressure_dofs,
-                self.physics.stabilisation.force(self._cell_weights, self._pressures),
+            self.physics.stabilisation.add_force(
+                self._cell_weights, self._pressures, self._pressure_dofs, force
             )
 
     def add_pressure_integral(self, density: Array | float, vector: Array) -> None:

@@ -22,7 +22,7 @@ CORE = {
     ("triangle", 2): 0.95,
     ("quadrilateral", 1): 1.0,
     ("quadrilateral", 2): 1.0,
-    ("tetrahedron", 1): 0.9,
+    ("tetrahedron", 1): 0.75,
     ("tetrahedron", 2): 0.55,
     ("hexahedron", 2): 1.0,
 }

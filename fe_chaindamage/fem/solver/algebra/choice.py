@@ -1,4 +1,4 @@
-"""Which linear solver a problem gets. `make bench ARGS=switch` measures the limits."""
+"""Which linear solver a problem gets. `make bench ARGS=iterative` compares the two kinds."""
 
 from mpi4py import MPI  # noqa: F401
 
