@@ -30,11 +30,11 @@ def execute(command, folder):
 
 
 def follow(page, folder):
-    """Run each block as a reader would, and return what they print."""
-    printed = ""
+    """Run each block as a reader would, and return what they print. A case is saved as the text names it."""
+    printed, names = "", iter(re.findall(r"Save [\w ]+ as `(\w+\.toml)`", (ROOT / page).read_text("utf-8")))
     for language, code in blocks(page):
         if language == "toml":
-            (folder / "notched.toml").write_text(code)
+            (folder / next(names)).write_text(code)
         elif not code.startswith("make "):
             printed += execute(
                 [sys.executable, "-c", code] if language == "python" else ["sh", "-ec", code], folder
@@ -49,12 +49,15 @@ def test_the_readme_runs(tmp_path):
     assert json.loads((tmp_path / "results/case/summary.json").read_text())["status"] == "separated"
 
 
-def test_the_tutorial_predicts_the_measured_peak_of_another_notch(tmp_path):
+def test_the_tutorial_predicts_another_notch_and_tears_a_bonded_part(tmp_path):
     assert float(
         re.search(r'toughness = "(\S+) N/mm"', follow("docs/tutorial.md", tmp_path))[1]
     ) == pytest.approx(0.57, rel=0.05)
     summary = json.loads((tmp_path / "results/longer/summary.json").read_text())
     assert summary["status"] == "separated" and summary["peak_force"] == pytest.approx(7.11, rel=0.05)
+    mount = json.loads((tmp_path / "results/mount/summary.json").read_text())
+    assert mount["status"] == "separated" and mount["peak_force"] == pytest.approx(89, rel=0.05)
+    assert mount["dissipated_energy"] == pytest.approx(0.2 * np.pi * 8**2, rel=0.05)
 
 
 def test_the_calibration_example_fits_the_tutorial_s_data(tmp_path, monkeypatch):
@@ -71,6 +74,10 @@ def test_the_reference_examples_run(page, tmp_path, monkeypatch):
     names = {}
     exec("\n".join(code for language, code in blocks(page) if language == "python"), names)
     assert isinstance(names["response"], fc.Response)
+
+
+def test_the_manual_shows_the_own_law_that_the_tests_run():
+    assert ("python", (ROOT / "tests/laws/own_law.py").read_text("utf-8")) in blocks("docs/contributing.md")
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
