@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import ufl
 
+import fe_chaindamage as fc
 from fe_chaindamage import fem
 from fe_chaindamage.fem.model.bulk.body import Body
 from fe_chaindamage.fem.model.bulk.elements import Stiffness
@@ -76,3 +77,45 @@ def test_the_convex_matrix_of_flattened_plane_stress_cells_bounds_the_true_one(n
     # A pure shear meets no negative curvature, so there nothing is left out.
     shear = (body.node_coordinates @ [[1, 0.3], [0.3, -1]]).ravel()
     assert shear @ convex @ shear == pytest.approx(shear @ true @ shear, rel=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("kinematics", "options"),
+    [
+        ("plane-strain", {"degree": 1, "cavitation": True}),
+        ("3d", {"degree": 1, "bulk_modulus": 50.0}),
+        ("plane-stress", {"contacts": [fem.Contact("far", fem.Plane([0, 9], [0, -1]))]}),
+    ],
+    ids=["cavitating", "stabilised", "crushed"],
+)
+def test_force_and_stiffness_are_the_finite_differences_of_the_lagrangian(rubber, block, kinematics, options):
+    material, rng = fc.Viscoelastic(rubber, [fc.Branch(1, 1)]), np.random.default_rng(0)
+    body = Body(block(material, 1, kinematics, {"divisions": 2}, leg_seconds=1, **options))
+    (region,), w = body.regions, body.w.x.array
+    w[:] = rng.uniform(0, 6, len(w))
+    w[body.node_dofs] = rng.uniform(-0.01, 0.01, body.node_dofs.shape)
+    if "contacts" in options:
+        w[body.node_dofs[:, 1]] -= 0.93 * body.node_coordinates[:, 1]
+    region.set_damage(rng.uniform(0, 0.8, (region.points.count, 1)))
+    region.set_history(region.history, 0.5)
+    start, way = w.copy(), rng.normal(size=len(w))
+
+    def at(step):
+        w[:] = start + step * way
+        body.deform()
+        return body.respond(tangent=True), body.internal_force()
+
+    (high, above), (low, below), (_, force) = at(1e-7), at(-1e-7), at(0)
+    assert force @ way == pytest.approx((high - low) / 2e-7, rel=1e-5)
+    change = (above - below) / 2e-7
+    np.testing.assert_allclose(dense_stiffness(body) @ way, change, atol=1e-6 * np.abs(change).max())
+
+
+def test_a_result_that_the_state_has_moved_on_from_is_refused(rubber, block):
+    body = Body(block(rubber, 1))
+    body.deform()
+    with pytest.raises(RuntimeError, match="has changed since"):
+        body.internal_force()
+    body.respond()
+    with pytest.raises(RuntimeError, match="left out the tangent"):
+        dense_stiffness(body)

@@ -6,6 +6,7 @@ import pytest
 import fe_chaindamage as fc
 from fe_chaindamage import fem, studies
 from fe_chaindamage.fem.solver.ledger import Ledger
+from fe_chaindamage.fem.solver.passes import patch
 
 LIGAMENT = 1.5
 
@@ -37,8 +38,24 @@ def test_energy_balances_until_the_jump_which_is_booked_apart(torn):
     spent = history["stored_energy"] + history["dissipated_energy"]
     assert not history["jump_energy"][:-1].any() and history["dissipated_energy"][-2] > 1
     np.testing.assert_allclose(history["external_work"][:-1], spent[:-1], rtol=2e-3, atol=1e-12)
-    assert history["jump_energy"][-1] == pytest.approx(history["external_work"][-1] - spent[-1], rel=1e-2)
     assert (np.diff(history["dissipated_energy"]) >= 0).all() and (np.diff(history["damage_max"]) >= 0).all()
+
+
+def test_a_jump_sheds_the_area_under_the_curve_less_what_the_crack_takes(tall_strip, solve):
+    problem = tall_strip()
+    solver, history = solve(problem, steps=25)
+    shed = np.trapezoid(history["force"], history["displacement"]) - 0.7 * problem.toughness
+    assert solver.separated and history["jump_energy"][-1] == pytest.approx(shed, rel=0.03)
+
+
+def test_patches_run_and_save_passes_without_changing_the_result(torn, strip, solve, monkeypatch):
+    monkeypatch.setattr(patch, "_FEWEST_CELLS", 10**9)
+    solver, history = solve(strip())
+    with_patches, without = (s.system.alternation for s in (torn[0], solver))
+    assert with_patches.patches[0].passes > 50 and without.patches[0].passes == 0
+    assert with_patches.passes < without.passes
+    assert torn[1]["force"].max() == pytest.approx(history["force"].max(), rel=1e-3)
+    assert torn[1]["dissipated_energy"][-1] == pytest.approx(history["dissipated_energy"][-1], rel=1e-2)
 
 
 def test_halving_the_load_step_leaves_the_peak(torn, strip, solve):

@@ -36,7 +36,9 @@ def test_a_pure_shear_strip_tears_at_its_toughness_and_dissipates_it(rubber, sol
     start = 1 + history["displacement"][np.argmax(history["crack_area"] > 0.2) - 1]
     energy = fc.homogeneous_test(rubber, "pure-shear", [start]).stored_energy[0]
     assert solver.separated and energy == pytest.approx(problem.toughness, rel=0.1)
-    assert history["dissipated_energy"][-1] / 2.75 == pytest.approx(problem.toughness, rel=0.05)
+    assert history["dissipated_energy"][-1] / 2.75 == pytest.approx(
+        problem.toughness, rel=0.03
+    )  # the README's
     assert history["crack_area"][-1] == pytest.approx(2.75, rel=0.05)
 
 
