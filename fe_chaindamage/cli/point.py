@@ -20,7 +20,7 @@ _FORMAT = 1
 _COLUMNS = ("stretch", "nominal_stress", "true_stress", "damage")
 _STEPS = 1000  # per leg; rupture takes some 5 % of the stretch, so this resolves its peak
 _STRETCH_LIMITS = (1e-3, 1e3)
-_BROKEN = 0.999
+_NEARLY_ALL = 0.999
 _SOLID_STRETCH = 1.01  # the default for a material that never breaks
 _RATE_LIMITS = (1e-15, 1e15)  # per second
 
@@ -103,5 +103,5 @@ def _rupture_stretch(material: Material, mode: str) -> float:
         return _SOLID_STRETCH
     stretch = np.geomspace(1, _STRETCH_LIMITS[1], _STEPS)
     damage = homogeneous_test(material, mode, stretch, time=np.zeros(_STEPS)).damage  # alike at any rate
-    end = stretch[np.argmax(damage >= _BROKEN * damage[-1])]
+    end = stretch[np.argmax(damage >= _NEARLY_ALL * damage[-1])]
     return min(float(f"{1.1 * end:.2g}"), _STRETCH_LIMITS[1])

@@ -6,7 +6,7 @@ from fe_chaindamage._arrays import Array
 from fe_chaindamage.errors import InputError, require_positive
 from fe_chaindamage.network.material import Material, require_material
 
-_BROKEN = 1 - 1e-12  # w(d) is not resolved above this damage
+_UNRESOLVED = 1 - 1e-12  # w(d) is not resolved above this damage
 
 
 def fracture_energy(material: Material, length: float) -> float:
@@ -26,7 +26,7 @@ def fracture_energy(material: Material, length: float) -> float:
 def damage_length(material: Material, toughness: float) -> float:
     """The length l at which `fracture_energy` equals a measured G_c."""
     require_material(material)
-    if material.tabulated.rest.probability.min() > _BROKEN:
+    if material.tabulated.rest.probability.min() > _UNRESOLVED:
         raise InputError(
             "the chains are broken at rest, so they have no toughness; raise dissociation_energy"
         )

@@ -32,7 +32,9 @@ class Ledger:
         """Count from the state last assessed, whose damage has been committed."""
         body = self._body
         self._w, self._reactions = body.w.x.array.copy(), self._equilibrium.reactions
-        self._crack_area, self.stored = self._damage.crack_area(), body.stored_energy()
+        self._crack_area, self._in_body = self._damage.crack_area(), body.stored_energy()
+        in_tools = sum(t.penalty.stored_energy(t.penalty.last_gaps) for t in self._equilibrium.boundary.tools)
+        self.stored = self._in_body + body.comm.allreduce(in_tools)
         self._marks = [(region, region.mark()) for region in body.regions]
 
     def measure(self, old: Step, stable: bool) -> Step:
@@ -58,7 +60,7 @@ class Ledger:
             boundary.time,
             *boundary.main.read(residual),
             damage_max=self._damage.largest(),
-            stored_energy=old.stored_energy + body.stored_energy() - self.stored + stored,
+            stored_energy=old.stored_energy + body.stored_energy() - self._in_body + stored,
             dissipated_energy=old.dissipated_energy + dissipated,
             external_work=old.external_work + work + of_terms,
             jump_energy=old.jump_energy,
