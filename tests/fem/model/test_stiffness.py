@@ -119,3 +119,22 @@ def test_a_result_that_the_state_has_moved_on_from_is_refused(rubber, block):
     body.respond()
     with pytest.raises(RuntimeError, match="left out the tangent"):
         dense_stiffness(body)
+
+
+def test_broken_cells_of_a_sheet_turn_over_with_the_derivatives_of_their_energy(networks, block):
+    body, rng = Body(block(networks["eight-chain"], pull=1)), np.random.default_rng(0)
+    (region,), way = body.regions, rng.uniform(-1, 1, len(body.w.x.array))
+    region.set_damage(rng.uniform(0.6, 1, region.damage.shape))
+
+    def at(shift):
+        body.w.x.array[:] = (body.node_coordinates * [-1.3, 0.5]).ravel() + (0.02 + shift) * way
+        body.deform()
+        return body.respond(tangent=True), body.internal_force()
+
+    (low, low_force), (high, high_force), (_, force) = at(-1e-6), at(1e-6), at(0)
+    assert force @ way == pytest.approx((high - low) / 2e-6, rel=1e-6)
+    np.testing.assert_allclose(dense_stiffness(body) @ way, (high_force - low_force) / 2e-6, rtol=1e-5)
+    assert np.linalg.eigvalsh(dense_stiffness(body, convex=True)).min() > -1e-9 * np.abs(force).max()
+    assert body.inverted_share() == 0
+    region.set_damage(0 * region.damage)
+    assert body.inverted_share() == pytest.approx(1)

@@ -161,7 +161,7 @@ class Body:
             planar=self.dimension == 2,
             packed=True,
             residual_stiffness=problem.residual_stiffness,
-            least_volume=-np.inf if constrained or crushed else 0.0,
+            least_volume=0.0 if material.compressible and not crushed else -np.inf,
             plane_stress=not mixed,
         )
         if not constrained:

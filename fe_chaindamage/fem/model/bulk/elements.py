@@ -13,6 +13,8 @@ from fe_chaindamage._arrays import Array, Indices
 from fe_chaindamage.fem.model.bulk import kernels
 from fe_chaindamage.fem.model.bulk.basis import Basis
 from fe_chaindamage.fem.model.bulk.broken import CRACKING, severance
+from fe_chaindamage.fem.model.bulk.flattening import Flattened, LoosePoints, area, eliminate_thickness
+from fe_chaindamage.fem.model.bulk.secant import raise_to_secant
 from fe_chaindamage.fem.model.bulk.stabilisation import Stabilisation
 from fe_chaindamage.fem.model.bulk.volumetric import Volume, VolumeLaw
 from fe_chaindamage.network.terms import History, initial_history
@@ -83,11 +85,17 @@ class Elements:
             physics.thins,
             physics.least_area,
         )
+        self._flattened: Flattened | None = None
         self.set_history(initial_history(law.variables, count), 0.0)
         self.set_damage(law.virgin_damage(count))
 
     def set_damage(self, damage: Array) -> None:
         self.damage, self._fresh = damage, _STALE
+        # A law's further terms may count on a constant volume in plane stress. Under a tool, the thickness
+        # of every cell levels off already.
+        physics, law = self.physics, self.law
+        may_flatten = physics.thins and law.breaks and not law.terms and not physics.least_area
+        self._loose = LoosePoints(self.law, damage, self.F) if may_flatten else None
         if self.physics.volume:
             self.volume = self.volume._replace(weights=self.physics.volume.weights(damage))
         if self.physics.stabilisation:
@@ -123,10 +131,17 @@ class Elements:
         wanted, (law, volume, stabilisation, *_) = _TANGENT if tangent else _STRESS, self.physics
         if self._fresh < wanted or convex:
             self._fresh = _STALE
+            self._set_thickness()
             if not law.update(
                 self.F, self.damage, self.history, self.dt, self.out, tangent=tangent, convex=convex
             ):
                 return np.inf
+            if convex and law.breaks:
+                cracking = np.flatnonzero(self.out.total_damage > CRACKING)
+                raise_to_secant(cracking, self.F, self.out.stress, self.out.tangent)
+            if self._flattened:
+                moduli = self.out.tangent if tangent else None
+                eliminate_thickness(self._flattened, self.out.stress, moduli, convex)
             self._fresh = _STRESS if convex else wanted
         energy = self.volumes @ self.out.potential
         if volume:
@@ -135,6 +150,13 @@ class Elements:
         if stabilisation:
             energy -= stabilisation.product(self._cell_weights, self._pressures, self._pressures).sum()
         return float(energy)
+
+    def _set_thickness(self) -> None:
+        if self._flattened:
+            self.F[self._flattened.rows, 4] = 1 / area(self.F[self._flattened.rows])
+        self._flattened = self._loose.flattened(self.F) if self._loose else None
+        if self._flattened:
+            self.F[self._flattened.rows, 4] = self._flattened.thickness
 
     def stored_energy(self) -> Array:
         """The density at each point."""
@@ -174,13 +196,11 @@ class Elements:
 
     def inverted_volume(self) -> float:
         """Of those cells that are far from broken, yet inside out as a whole."""
-        inverted = np.flatnonzero(
-            (self.volume.J.reshape(self.cells.volumes.shape) * self.cells.volumes).sum(axis=1) < 0
-        )
+        J, volume = area(self.F) if self.physics.thins else self.volume.J, self.physics.volume
+        inverted = np.flatnonzero((J.reshape(self.cells.volumes.shape) * self.cells.volumes).sum(axis=1) < 0)
         if not len(inverted):
             return 0.0
-        onset = self.physics.volume.onset if self.physics.volume else CRACKING
-        intact = self.severance()[inverted].max(axis=1) <= min(onset, CRACKING) / 2
+        intact = self.severance()[inverted].max(axis=1) <= min(volume.onset if volume else 1, CRACKING) / 2
         return float(self.cells.volumes[inverted[intact]].sum())
 
     def total_stress(self) -> Array:
