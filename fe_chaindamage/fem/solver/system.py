@@ -132,7 +132,7 @@ class System:
             if target.avoid_drop and self.alternation.descends and self.ledger.is_jumping(old):
                 raise ForceDropped
 
-        stable = self.alternation.solve(watch, steering) or steering is not None
+        stable = self.alternation.solve(watch, steering, resumed=guess is not None) or steering is not None
         check_for_collapse(avoid_drop=False)
         if self.body.inverted_share() > _MOST_INVERTED:
             raise ConvergenceError("intact cells turned inside out; refine the mesh where it distorts")
@@ -186,6 +186,7 @@ class System:
         if guess:
             self.boundary.set_time(guess.progress.step.time, progress.leg)
             w[:], damage = guess.unknowns, guess.damage
+            self.body.deform()  # the damage is to find its flat cells as they were
         elif progress.on_branch and target.dissipation_share is not None:
             return  # the steering finds the load
         else:

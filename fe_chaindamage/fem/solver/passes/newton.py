@@ -13,7 +13,7 @@ _ENERGY_ROUND_OFF = 1e-11
 _SHORTEST_STEP = 1e-6
 _CUT_SHORT = 0.6  # the line search takes all of a step, or half at most
 _LONGEST_CONVEX_RUN = 4
-_FULL_STEP = 0.2  # a shorter one ends far from equilibrium, where the chain energy would be a poor guide
+FULL_STEP = 0.2  # a shorter one ends far from equilibrium, where the chain energy would be a poor guide
 
 
 class Newton(ABC):
@@ -59,6 +59,10 @@ class Newton(ABC):
         """Start as if no step had been cut short before."""
         self._convex_run = self._convex_left = 0
 
+    def be_wary(self) -> None:
+        """Take the convex matrix for the next few steps."""
+        self._convex_left = _LONGEST_CONVEX_RUN
+
     def improve(self, tolerance: float, keep_matrix: bool = False) -> float:
         """One Newton step. Returns the share of it that the line search took.
 
@@ -67,7 +71,11 @@ class Newton(ABC):
         """
         convex, self._convex_left = self._convex_left > 0, max(self._convex_left - 1, 0)
         try:
-            share = self._search(self.direction(convex, keep_matrix and not convex, tolerance))
+            step = self.direction(convex, keep_matrix and not convex, tolerance)
+            # Within the energy's round-off the search takes any step, and would circle about a saddle.
+            if not (convex or self.mixed or self.ripple) and self.dot(self.residual, step) > 0:
+                raise ConvergenceError("the step leads uphill")
+            share = self._search(step)
         except ConvergenceError:
             self.assess()
             self.linear.discard_factors()
@@ -80,7 +88,7 @@ class Newton(ABC):
     def take_a_full_step(self, tolerance: float, limit: int, keep_matrix: bool = False) -> None:
         """Newton steps, until the line search leaves one nearly whole. Only the first may keep the matrix."""
         for count in range(limit):
-            if self.improve(tolerance, keep_matrix and not count) >= _FULL_STEP:
+            if self.improve(tolerance, keep_matrix and not count) >= FULL_STEP:
                 return
             self.assess()
         raise ConvergenceError(f"Newton's method stalled for {limit} steps")
