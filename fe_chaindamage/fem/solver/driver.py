@@ -211,21 +211,25 @@ class Solver:
             nonlocal sound
             on_pass()
             if self._marker:
-                if self._marker.outrun():
+                if self._marker.outrun(converged=False):
                     raise _Outrun
                 sound = self.system.iterate(self.state)
 
         while True:
             try:
                 candidate = self.system.attempt(self.state, target, watch, guess)
-                if not self._marker or not (self._marker.outrun() or self._marker.overloaded()):
+                if not self._marker:
                     return candidate
+                if self._marker.outrun(converged=True):
+                    raise _Outrun
+                if not self._marker.overloaded():
+                    return candidate
+                wanted, sound = self._marker.at_onsets(), self.system.iterate(self.state)
             except _Outrun:
-                pass
-            assert self._marker
-            finer, state, iterate = refine(
-                self.system, self._marker.wanted(), self.state, sound or self.state
-            )
+                assert self._marker
+                wanted = self._marker.ahead_of_fronts()
+            finer, state, iterate = refine(self.system, wanted, self.state, sound or self.state)
+            finer.alternation.expanded = self.system.alternation.expanded
             guess = sound = iterate if sound else None
             self._earlier_factorizations = self.factorizations
             self._use(finer, state)

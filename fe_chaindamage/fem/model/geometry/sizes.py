@@ -39,7 +39,10 @@ def cell_corners(mesh: dolfinx.mesh.Mesh) -> Array:
 
 def cell_sizes(mesh: dolfinx.mesh.Mesh) -> Sizes:
     """From the second moments of the corners, for all local cells."""
-    corners = cell_corners(mesh)
+    return sizes_of(cell_corners(mesh), mesh.topology.cell_name())
+
+
+def sizes_of(corners: Array, cell_name: str) -> Sizes:
     offsets = corners - corners.mean(axis=1, keepdims=True)
-    squares, axes = np.linalg.eigh(offsets.swapaxes(1, 2) @ offsets / _SPREAD[mesh.topology.cell_name()])
+    squares, axes = np.linalg.eigh(offsets.swapaxes(1, 2) @ offsets / _SPREAD[cell_name])
     return Sizes(np.sqrt(np.maximum(squares, 0)), axes)

@@ -7,27 +7,29 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from fe_chaindamage._arrays import Array, Indices
-from fe_chaindamage.fem.model.bulk.broken import CRACKING
+from fe_chaindamage.fem.model.bulk.broken import BROKEN, CRACKING
 from fe_chaindamage.fem.model.geometry.cuts import StraightCrack, cut_faces
 from fe_chaindamage.fem.model.geometry.entities import membership
 from fe_chaindamage.fem.model.geometry.sizes import cell_corners
 from fe_chaindamage.fem.model.statement.problem import Problem, damage_lengths
+from fe_chaindamage.fem.solver.refinement.onset import onset_sizes
 from fe_chaindamage.fem.solver.refinement.splitting import Wanted, effective_sizes
 from fe_chaindamage.fem.solver.system import System
 
 _CELLS_PER_LENGTH = 4
 _GROWING = 1e-3  # a cracking cell whose damage has grown this much in the step is on a crack front
 # Distances in damage lengths. A crack's profile ends two from its middle.
-_NEEDED = 1.25  # around a front, cells must be fine
-_MADE = 2.25  # and they are made so this far around it,
-_AHEAD = np.arange(5.0)  # and around these points on its way
+# Around a running crack's core, cells must be fine this far, and may then grow by `_TOLERATED_GRADING`. The
+# profile's tails are smooth, so more costs cells for little. With less, the mesh would steer the crack.
+_NEEDED = 0.75
+_TOLERATED_GRADING = 0.4
+_MADE = 1.5  # they are made fine this far: more costs cells, and less a refinement whenever the crack veers
+# They are also made so along its way, by dimension. A longer way saves refinements, and wastes cells where
+# the crack turns. In 3D the cells cost more.
+_AHEAD = {2: 8, 3: 4}
 _AROUND_CUTS = 2.0
 _TIP_SIZE = 0.25  # of the target size, at the tip of a plane slit, as in the built-in specimens
 _GRADING = 0.3  # growth of the size per unit of distance beyond that
-# A cell at a notch stores about half its energy release rate over its size, however coarse it is. So this
-# limit on W h / (w(1) length) refines a notch before its crack starts. Refinement aims at half of it.
-_ENERGY_LIMIT = 0.25
-_NEAR_BREAK = 0.6  # W / w(1) from which a cell of any size is refined
 
 
 def target_size(problem: Problem, length: float) -> float:
@@ -73,7 +75,7 @@ class Marker:
         self._centres, self._radii = _balls(cell_corners(problem.mesh))
         # A region that never breaks has no length, and its cells are split only as their neighbours need it.
         self._sizes, (self._lengths, self._targets) = (
-            effective_sizes(problem.mesh),
+            effective_sizes(cell_corners(problem.mesh)),
             np.full((2, len(self._radii)), np.inf),
         )
         for _, part in self._parts:
@@ -81,52 +83,59 @@ class Marker:
             self._lengths[cells], self._targets[cells] = length, target_size(problem, length)
         self._coarse = np.flatnonzero(self._sizes > self._targets)
         self._cleared = np.zeros(len(self._radii), dtype=bool)  # cells with only fine ones around them
-        self._fronts = np.empty((0, self._centres.shape[1]))
+        self._fronts, self._level = np.empty((0, self._centres.shape[1])), CRACKING
 
-    def outrun(self) -> bool:
-        """Whether the trial damage grows near a coarse cell."""
+    def outrun(self, converged: bool) -> bool:
+        """Whether the trial damage grows near a coarse cell.
+
+        In a violent jump, passes spread damage widely and then take most of it back. So until they have
+        `converged`, only a crack's core counts.
+        """
         lost, growth = self._damage()
-        front = (lost > CRACKING) & (growth > _GROWING) & ~self._cleared
+        self._level = CRACKING if converged else BROKEN
+        front = (lost > self._level) & (growth > _GROWING) & ~self._cleared
         self._fronts = np.concatenate(self._comm.allgather(self._centres[front]))
         if not len(self._fronts):
             return False
         coarse = self._coarse
         gaps = KDTree(self._fronts).query(self._centres[coarse])[0] - self._radii[coarse]
-        if self._comm.allreduce(int((gaps < _NEEDED * self._lengths[coarse]).sum())):
+        beyond = np.maximum(gaps - (0 if converged else _NEEDED) * self._lengths[coarse], 0)
+        if self._any(self._sizes[coarse] > self._targets[coarse] + _TOLERATED_GRADING * beyond):
             return True
         self._cleared |= front
         return False
 
     def overloaded(self) -> bool:
-        """Whether a coarse cell stores so much that a crack might start there on a finer mesh."""
-        return bool(self._comm.allreduce(int((self._sizes > self._energy_sizes(1.0)).sum())))
+        """Whether a crack might start on a finer mesh. The state must be in equilibrium."""
+        return self._any(self._sizes > self._onset_sizes(spare=False))
 
-    def wanted(self) -> Wanted:
-        """The sizes that mend what `outrun` and `overloaded` have found, with room to go on."""
-        by_energy, (lost, _) = self._energy_sizes(0.5), self._damage()
+    def at_onsets(self) -> Wanted:
+        """The sizes that mend what `overloaded` has found, with room for the load to grow."""
+        sizes = self._onset_sizes(spare=True)
+        return lambda corners, ancestors: sizes[ancestors]
+
+    def ahead_of_fronts(self) -> Wanted:
+        """The sizes that mend what `outrun` has found, with room for the crack to go on."""
+        lost, _ = self._damage()
         length = self._comm.allreduce(float(self._lengths.min(initial=np.inf)), op=MPI.MIN)
-        broken = np.concatenate(self._comm.allgather(self._centres[lost > CRACKING]))
-        points = [self._fronts]
-        if len(self._fronts):
-            # A front goes on away from the crack behind it.
-            near = KDTree(broken).query_ball_point(self._fronts, 4 * length)
-            ways = self._fronts - np.array([broken[behind].mean(axis=0) for behind in near])
-            ways /= np.maximum(np.linalg.norm(ways, axis=1, keepdims=True), length / 2)
-            way = np.array(
-                [
-                    ways[behind].mean(axis=0)
-                    for behind in KDTree(self._fronts).query_ball_point(self._fronts, 2 * length)
-                ]
-            )
-            points = [self._fronts + ahead * length * way for ahead in _AHEAD]
-        tree = KDTree(np.concatenate(points))
+        broken = np.concatenate(self._comm.allgather(self._centres[lost > self._level]))
+        # A front goes on away from the crack behind it.
+        fronts = _thinned(self._fronts, length / 2)
+        ways = fronts - _means_near(fronts, broken, broken, 4 * length)
+        ways /= np.maximum(np.linalg.norm(ways, axis=1, keepdims=True), length)
+        way = _means_near(fronts, fronts, ways, 4 * length)
+        ahead = [fronts + step * length * way for step in range(1, _AHEAD[fronts.shape[1]] + 1)]
+        tree = KDTree(np.concatenate([self._fronts, *ahead]))
 
         def wanted(corners: Array, ancestors: Indices) -> Array:
             centres, radii = _balls(corners)
             beyond = np.maximum(tree.query(centres)[0] - radii - _MADE * self._lengths[ancestors], 0)
-            return np.minimum(self._targets[ancestors] + _GRADING * beyond, by_energy[ancestors])
+            return np.asarray(self._targets[ancestors] + _GRADING * beyond)
 
         return wanted
+
+    def _any(self, marked: np.ndarray) -> bool:
+        return bool(self._comm.allreduce(int(marked.sum())))
 
     def _damage(self) -> tuple[Array, Array]:
         """Each cell's largest severance, and its largest growth of damage."""
@@ -137,17 +146,23 @@ class Marker:
             growth[cells] = (field.values - field.committed).max(axis=1)[part.of_cells].max(axis=1)
         return lost, growth
 
-    def _energy_sizes(self, margin: float) -> Array:
-        """The largest size that each cell's energy allows."""
-        loading = np.zeros(len(self._radii))
-        for _, (region, _, border, _) in self._parts:
-            energy = ((1 - region.damage) * region.out.chain_energy) @ region.law.weights * region.law.modulus
-            at_break = region.law.rupture_energy * border.strength
-            loading[region.points.cells] = energy.reshape(-1, region.points.per_cell).max(axis=1) / at_break
-        allowed = (
-            margin * _ENERGY_LIMIT * self._lengths / np.maximum(loading, 1e-12) * (loading < _NEAR_BREAK)
-        )
+    def _onset_sizes(self, spare: bool) -> Array:
+        allowed = np.full(len(self._radii), np.inf)
+        for field, part in self._parts:
+            cells = part.region.points.cells
+            allowed[cells] = onset_sizes(field, part, self._sizes[cells], spare)
         return np.maximum(allowed, self._targets)
+
+
+def _thinned(points: Array, spacing: float) -> Array:
+    """One point from each box of a grid, whatever their order."""
+    points = points[np.lexsort(points.T)]
+    return points[np.unique(np.floor(points / spacing), axis=0, return_index=True)[1]]
+
+
+def _means_near(centres: Array, points: Array, values: Array, radius: float) -> Array:
+    """The mean of the values at the points within `radius` of each centre."""
+    return np.array([values[near].mean(axis=0) for near in KDTree(points).query_ball_point(centres, radius)])
 
 
 def _balls(corners: Array) -> tuple[Array, Array]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from fe_chaindamage._arrays import Array, Indices
 from fe_chaindamage.fem.model.geometry.entities import entities_of_cells, membership
-from fe_chaindamage.fem.model.geometry.sizes import cell_corners, cell_sizes
+from fe_chaindamage.fem.model.geometry.sizes import cell_corners, sizes_of
 from fe_chaindamage.fem.model.statement.problem import Problem
 from fe_chaindamage.fem.solver import restart
 from fe_chaindamage.fem.solver.readings.coarseness import MeshLimit
@@ -33,9 +33,9 @@ class Children(NamedTuple):
     barycentric: Array  # (cells, own corners, the ancestor's corners)
 
 
-def effective_sizes(mesh: dolfinx.mesh.Mesh) -> Array:
+def effective_sizes(corners: Array) -> Array:
     """A cell is fine enough for any wanted size from this on."""
-    sizes = cell_sizes(mesh)
+    sizes = sizes_of(corners, "triangle" if corners.shape[2] == 2 else "tetrahedron")
     return np.maximum(sizes.mean, sizes.lengths[:, -1] / _ASPECT)
 
 
@@ -44,12 +44,13 @@ def split(problem: Problem, wanted: Wanted) -> Children:
     mesh, comm, d = problem.mesh, problem.mesh.comm, problem.mesh.topology.dim
     ends = np.array(basix.topology(mesh.basix_cell())[1]).T
     ancestors: Indices = np.arange(len(mesh.geometry.dofmaps[0]))
+    fresh = ancestors  # the cells that the last round made; the others have been found small enough
     while True:
-        corners = cell_corners(mesh)
-        excess = effective_sizes(mesh) / wanted(corners, ancestors)
+        corners = cell_corners(mesh)[fresh]
+        excess = effective_sizes(corners) / wanted(corners, ancestors[fresh])
         if not comm.allreduce(int((excess > 1).sum())):
             break
-        edges = entities_of_cells(mesh, 1)
+        edges = entities_of_cells(mesh, 1)[fresh]
         longest = np.linalg.norm(corners[:, ends[0]] - corners[:, ends[1]], axis=2).argmax(axis=1)
         marked = np.union1d(edges[np.arange(len(edges)), longest][excess > 1], edges[excess > _FAR_TOO_LARGE])
         mesh, parents, _ = dolfinx.mesh.refine(mesh, marked.astype(np.int32), partitioner=None)
@@ -60,8 +61,9 @@ def split(problem: Problem, wanted: Wanted) -> Children:
                 "raise max_cells, which a resumed run may do, or start anew with a larger refine_size"
             )
         # `parents` is in the order in which the cells were made, before the mesh renumbered them.
-        ancestors = ancestors[parents[np.asarray(mesh.topology.original_cell_index) - cells.local_range[0]]]
-    old = cell_corners(problem.mesh)[ancestors]
+        parents = parents[np.asarray(mesh.topology.original_cell_index) - cells.local_range[0]]
+        ancestors, fresh = ancestors[parents], np.flatnonzero(np.bincount(parents)[parents] > 1)
+    corners, old = cell_corners(mesh), cell_corners(problem.mesh)[ancestors]
     reference = (corners - old[:, :1]) @ np.linalg.inv(old[:, 1:] - old[:, :1])
     barycentric = np.concatenate([1 - reference.sum(axis=2, keepdims=True), reference], axis=2)
     return Children(mesh, ancestors, np.where(np.abs(barycentric) < _ON_ENTITY, 0, barycentric))

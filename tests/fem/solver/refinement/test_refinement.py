@@ -96,3 +96,11 @@ def test_a_straight_crack_on_a_coarse_mesh_becomes_thin(rubber, block):
 def test_what_cannot_be_refined_is_refused(rubber, block, shape, options, cause):
     with pytest.raises(fc.InputError, match=cause):
         block(rubber, 1, shape=shape, **{"refine": True, **options})
+
+
+def test_an_even_load_near_the_strength_refines_nothing(networks, block):
+    shape, regularization = {"divisions": 4}, fem.Variational(0.2)
+    problem = block(networks["eight-chain"], 3, shape=shape, regularization=regularization, refine=True)
+    solver = fem.Solver(problem, fem.Settings(steps=4, adaptive=False))
+    list(solver.steps())
+    assert solver.state.progress.refinements == 0
