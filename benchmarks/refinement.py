@@ -66,7 +66,7 @@ def square(cells_per_length: int = 4) -> None:
 
 
 def plate() -> None:
-    """In 3D, from one layer of cells three lengths wide."""
+    """In 3D with linear tetrahedra, from one layer of cells three lengths wide."""
     material, length = MATERIALS["TangoPlus"], 0.1
     body = studies.notched_strip(width=1, notch=0.4, mesh_size=0.3, far_size=0.3, depth=0.05, layers=1)
     loads = [
@@ -86,6 +86,7 @@ def plate() -> None:
         loads,
         regularization=fem.Variational(toughness=toughness),
         kinematics="3d",
+        degree=1,
         **options,
     )
     per_area = tear("plate", problem, steps=15)["dissipated"] / (0.6 * 0.05)
