@@ -10,6 +10,8 @@ from fe_chaindamage.fem.solver.damage import Damage
 from fe_chaindamage.fem.solver.passes.equilibrium import Equilibrium
 from fe_chaindamage.fem.solver.state import Step
 
+# These trade the number of steps against the error of the peak and of the energies: tighter ones halve more
+# steps. `make bench ARGS=tears` shows that, and benchmarks/snap_back.py the imbalance.
 BALANCE_TOLERANCE = 1e-3  # of a step's work; it also keeps a smooth peak within 0.15 %
 _NEGLIGIBLE_WORK = 1e-2  # a step that does less than this share of the work so far is judged as if it did
 _NEGLIGIBLE_STRAIN_ENERGY = 1e-6  # likewise, in moduli, for the first steps
@@ -18,7 +20,8 @@ _DAMAGING = 1e-3  # growth of damage in one step that is more than solver tolera
 _JUMP_GROWTH = 0.1  # of damage; a loss that comes with less is the error of the trapezoidal rule
 _SURE_LOSS = 4 * BALANCE_TOLERANCE  # the margin is for the reactions of an unconverged pass
 # Of the stored energy, for one step to lose by flow. A hold does no work, so the balance cannot size its
-# steps.
+# steps. A smaller share gives its curve more detail, and more steps; tests/fem/solver/test_time.py counts
+# them.
 _MOST_RELAXATION = 0.1
 
 

@@ -25,6 +25,9 @@ from fe_chaindamage.fem.solver.state import Pace, Progress, Snapshot, Step
 from fe_chaindamage.fem.solver.stepping.control import FORCE_DROP, Candidate, ForceDropped, Target
 from fe_chaindamage.fem.solver.stepping.steering import Steering
 
+# The first trades a closer guess against an overshoot, which the passes of `make bench ARGS=tears` show. The
+# second sizes the first steps of benchmarks/snap_back.py. The third trades finishing a run against trusting
+# its fields.
 _SMOOTH_GROWTH = 0.02  # of damage in a step; with more, a parabola predicts no better than a line
 _LEAST_ENERGY = 1e-4  # in moduli: it stands in for the stored energy in the first steps
 _MOST_INVERTED = 1e-3  # of the volume; the few tiny cells at a singular tip may not stop a run

@@ -15,6 +15,7 @@ from fe_chaindamage.fem.solver.algebra.linear import (
 from fe_chaindamage.fem.solver.algebra.multigrid import multigrid_solver
 from fe_chaindamage.fem.solver.algebra.reuse import ReusingSolver, factorization_price
 
+# These trade time against memory, and leave results alone. `make bench ARGS=tears` shows the last two.
 _ITERATIVE_ABOVE = 300_000  # unknowns in 3D; the factors then take several gigabytes
 _SMALL_BELOW = 30_000  # unknowns in 2D; PETSc's own factors are then faster than MUMPS's
 LOW_PRECISION = "single"  # of the factors of a mixed problem, which are then made and applied twice as fast

@@ -15,6 +15,7 @@ from petsc4py import PETSc
 
 from fe_chaindamage.errors import InputError
 
+# A lower count frees communicators sooner, and costs a sweep more collections. No benchmark depends on these.
 _MANY = 8  # owners alive at once; from here on, some may be held only by cycles of references
 _COMMUNICATORS = 100  # more than one owner takes
 

@@ -11,6 +11,8 @@ from fe_chaindamage.fem.model.bulk.body import Body
 from fe_chaindamage.fem.model.surface.supports import rigid_motions
 from fe_chaindamage.fem.solver.algebra.linear import LinearSolver
 
+# A longer restart and a larger coarse problem save iterations, and cost memory and time to set up.
+# `make bench ARGS=multigrid` shows a change.
 _KRYLOV = {"ksp_type": "fgmres", "ksp_gmres_restart": 200, "ksp_max_it": 2000}
 _MULTIGRID = {
     "pc_type": "gamg",

@@ -14,6 +14,8 @@ from fe_chaindamage.fem.parallel import shared_errors
 from fe_chaindamage.fem.solver.algebra.focus import Focus
 from fe_chaindamage.fem.solver.algebra.linear import LinearSolver, failure_of
 
+# These trade factorisations against iterations that are spent in vain. See the time for linear solves in
+# `make bench ARGS=tears`.
 _LONGEST_PAUSE = 8  # solves for which old factors are not tried, after they failed repeatedly
 _SINGLE_ITERATIONS = 10  # if fresh factors in single precision need more, the matrix needs double
 

@@ -15,6 +15,8 @@ from fe_chaindamage.fem.solver.algebra.linear import LinearSolver
 from fe_chaindamage.fem.solver.damage.resistance import Thresholds
 from fe_chaindamage.fem.solver.damage.vertices import Vertices
 
+# The sweeps mend what these leave, so they trade only sweeps against iterations. `make bench ARGS=tears`
+# shows them only where a solve is long enough to take a Newton step.
 _LINEAR_TOLERANCE = 1e-6
 _HELD = 1e12  # a stiffness, relative to the diagonal, that keeps a vertex on its bound
 _LEAST_SLOPE = 1e-3  # of Y(1); it keeps the matrix definite where Y is flat

@@ -19,6 +19,8 @@ from fe_chaindamage.fem.plugin.quadrature import QuadratureField
 from fe_chaindamage.fem.solver.algebra.linear import LinearSolver, direct_options
 from fe_chaindamage.fem.solver.damage.local import LocalDamage, over_region
 
+# The first trades time against memory, and the second time against noise in the damage. The benchmarks' tears
+# are variational, and show neither.
 _ITERATIVE_ABOVE = 50_000  # vertices in 3D; the factors would then take more memory than the stiffness
 _LINEAR_TOLERANCE = 1e-10  # p_c runs from 0 to 1 within a few per cent of stretch
 

@@ -17,6 +17,8 @@ from fe_chaindamage.errors import ConvergenceError
 from fe_chaindamage.fem.solver.damage.resistance import Thresholds
 from fe_chaindamage.network.compiled import inlined, kernel
 
+# The first only ends a solve that has stalled. A lower slope makes the estimate of the error safer, and costs
+# sweeps: see the time for damage in `make bench ARGS=tears`.
 MAX_SWEEPS = 100_000
 _LEAST_SLOPE = 0.05  # of Y(1); Y is flat where p_c jumps
 

@@ -28,6 +28,8 @@ from fe_chaindamage.fem.solver.damage.resistance import tabulate_thresholds
 from fe_chaindamage.fem.solver.damage.vertices import Vertices
 from fe_chaindamage.network.toughness import fracture_energy
 
+# Fewer would spend Newton steps on solves that sweeps finish sooner, and more would slow very fine meshes.
+# See the time for damage in `make bench ARGS=tears`.
 _SWEEPS_PER_NEWTON_STEP = 150  # a solve on a mesh that suits the damage length rarely takes this many
 
 

@@ -14,6 +14,8 @@ import numpy as np
 
 from fe_chaindamage._arrays import Array
 
+# Bolder values save passes, and risk a guess that Newton's method must undo or that passes an arrest.
+# `make bench ARGS=tears` shows the passes and the dissipation, and benchmarks/refinement.py the crack's path.
 _DEPTH = 5
 _RIDGE = 1e-10  # relative, on the normal equations
 _EXPANDING_PASSES = 3  # in a row; mixing alone can make the change grow once or twice

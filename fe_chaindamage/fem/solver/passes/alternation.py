@@ -14,6 +14,9 @@ from fe_chaindamage.fem.solver.passes.newton import FULL_STEP
 from fe_chaindamage.fem.solver.passes.patch import Patches
 from fe_chaindamage.fem.solver.stepping.steering import Steering
 
+# The two limits trade work on a hopeless step against halving one that would have converged. The rest trade
+# the cost of a pass against the number of passes, and leave the final tolerances alone. See
+# `make bench ARGS=tears`.
 _MAX_NEWTON_STEPS = 60  # in a row, at one damage
 _MAX_STEPS_IN_A_JUMP = 500  # broken cells settle slowly, and giving up would mean running the crack again
 _FAST_CONVERGENCE = 0.05  # after a step that cuts the error this much, the matrix has hardly changed

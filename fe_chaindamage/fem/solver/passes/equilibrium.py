@@ -13,12 +13,16 @@ from fe_chaindamage.fem.solver.algebra.assembly import Assembler
 from fe_chaindamage.fem.solver.algebra.choice import linear_solver
 from fe_chaindamage.fem.solver.passes.newton import Newton
 
+# The first two trade cheap linear solves against more Newton steps. The floors on the force trade the
+# accuracy of a nearly unloaded body against steps that chase round-off. See `make bench ARGS=tears`.
 LINEAR_TOLERANCE = 1e-2  # each Newton step then gains two digits, and old factors often suffice
 _LOOSE = 0.05  # of the peak force: a piece may now hang on broken cells, which single precision cannot feel
 _SMALLEST_FORCE = 1e-3  # residuals are relative to the forces, but to no less than this share of their peak
 _STIFF_FORCE = (
     1e-5  # nor to less than this strain of all regions, since steel has the round-off of its modulus
 )
+
+# The rest are for tools, and trade Newton steps against load steps that fail. See benchmarks/parts.py.
 # A body that rolls or slides from node to node meets crests in its energy that a smooth one would not have.
 # Going down from one takes hundreds of steps and changes nothing.
 _CONTACT_RIPPLE = 1e-4

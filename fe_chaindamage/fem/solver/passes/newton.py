@@ -8,6 +8,8 @@ from fe_chaindamage._arrays import Array
 from fe_chaindamage.errors import ConvergenceError
 from fe_chaindamage.fem.solver.algebra.linear import LinearSolver
 
+# These trade fast steps on the true matrix against safe, slow ones on the convex matrix. They matter while a
+# crack runs: see `make bench ARGS=tears`.
 _ARMIJO = 1e-4
 _ENERGY_ROUND_OFF = 1e-11
 _SHORTEST_STEP = 1e-6

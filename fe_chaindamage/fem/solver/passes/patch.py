@@ -24,6 +24,8 @@ from fe_chaindamage.fem.solver.passes.acceleration import Accelerator
 from fe_chaindamage.fem.solver.passes.equilibrium import Equilibrium
 from fe_chaindamage.fem.solver.passes.newton import Newton
 
+# A larger patch, solved longer and more finely, saves passes on the whole body and costs more itself.
+# `make bench ARGS=tears` shows the passes and the time.
 _SHARE = 0.1  # of the body's cells
 _MOST_CELLS = 2500  # a larger patch lets the tip go little further
 _FEWEST_CELLS = 100

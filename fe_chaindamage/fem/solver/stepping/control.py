@@ -8,7 +8,8 @@ from fe_chaindamage.errors import ConvergenceError
 from fe_chaindamage.fem.solver.ledger import BALANCE_TOLERANCE
 from fe_chaindamage.fem.solver.state import Pace, Progress, Step
 
-# Levels are halvings of the largest step.
+# Levels are halvings of the largest step. Deeper levels and a smaller drop locate a peak more closely, and
+# cost steps. See `make bench ARGS=tears`.
 _FINE_LEVEL = 7  # for stable steps, and for instabilities near the highest force so far
 _SAW_TOOTH_LEVEL = 2  # for instabilities far below it, which would otherwise be located one by one
 _DEEPEST_LEVEL = 12  # for steps that do not converge

@@ -8,6 +8,8 @@ from fe_chaindamage.fem.solver.readings.separation import SEPARATED_FORCE
 from fe_chaindamage.fem.solver.state import Pace, Progress, Step
 from fe_chaindamage.fem.solver.stepping.control import Candidate, HistoryControl, Outcome, Target
 
+# These trade the number of steps on the branch against the error of its peak and of its energy balance.
+# benchmarks/snap_back.py shows all three.
 _LARGEST_SHARE = 0.04  # of the largest stored energy, for one step to dissipate
 # Halvings of the largest dissipation of a step.
 _FINE_BITE = 7  # for accuracy

@@ -14,6 +14,8 @@ from fe_chaindamage.errors import ConvergenceError
 from fe_chaindamage.fem.solver.damage import VariationalDamage, joined
 from fe_chaindamage.fem.solver.passes.equilibrium import Equilibrium
 
+# Bolder shifts and an older tangent make a step cheaper, until the load overshoots and the step is halved.
+# See the times of benchmarks/snap_back.py.
 _LONGEST_SHIFT = 0.1  # of the driving energy, in one pass
 _FIRST_PROBE = 0.02  # likewise, of the first trial in a pass
 _GAIN = 0.7  # a softer tip takes more of the load than the tangent at fixed damage says
