@@ -73,11 +73,7 @@ class Newton(ABC):
         """
         convex, self._convex_left = self._convex_left > 0, max(self._convex_left - 1, 0)
         try:
-            step = self.direction(convex, keep_matrix and not convex, tolerance)
-            # Within the energy's round-off the search takes any step, and would circle about a saddle.
-            if not (convex or self.mixed or self.ripple) and self.dot(self.residual, step) > 0:
-                raise ConvergenceError("the step leads uphill")
-            share = self._search(step)
+            share = self._search(self.direction(convex, keep_matrix and not convex, tolerance))
         except ConvergenceError:
             self.assess()
             self.linear.discard_factors()
