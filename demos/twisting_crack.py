@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 import fe_chaindamage as fc
 from fe_chaindamage import fem, studies
 
-WIDTH, HEIGHT, THICKNESS = 8, 10, 4  # mm
+WIDTH, HEIGHT, THICKNESS = 7, 8, 3.5  # mm
 GEOMETRY = f"""SetFactory("OpenCASCADE");
 Box(1) = {{0, {-HEIGHT / 2}, {-THICKNESS / 2}, {WIDTH}, {HEIGHT}, {THICKNESS}}};
 Rectangle(100) = {{-1, -5, 0, 3.5, 10}};
@@ -24,7 +24,7 @@ cut() = BooleanIntersection{{Surface{{100}}; Delete;}}{{Volume{{1}};}};
 BooleanFragments{{Volume{{1}}; Delete;}}{{Surface{{cut()}}; Delete;}}
 Physical Volume("rubber") = {{Volume{{:}}}};
 Physical Surface("cut") = {{Surface In BoundingBox {{-0.1, -2, -3, 2.6, 2, 3}}}};
-Mesh.MeshSizeMax = 1.2;
+Mesh.MeshSizeMax = 1.3;
 """
 
 parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
@@ -42,12 +42,12 @@ problem = fem.Problem(
     bar.mesh,
     fc.EightChain(chain, modulus=0.18, force_concentration=440),  # MPa
     [fem.Displacement(bar.boundary(end), x=0, y=y, z=0) for end, y in (("y_min", 0), ("y_max", 10))],
-    regularization=fem.Variational(toughness=0.45),  # N/mm
+    regularization=fem.Variational(toughness=0.65),  # N/mm
     kinematics="3d",
     degree=1,
     initial_crack=[bar.boundary("cut")],
     refine=True,
-    refine_size=0.45,
+    refine_size=0.68,
 )
 result = studies.run(problem, studies.fresh_directory(args.output), fem.Settings(steps=15))
 
@@ -57,7 +57,7 @@ gathered = bar.mesh.comm.gather(broken)
 if gathered:
     x, y, z = np.concatenate(gathered).T
     along, through = np.meshgrid(np.linspace(0, WIDTH, 33), np.linspace(-THICKNESS / 2, THICKNESS / 2, 17))
-    weights = np.exp(-((along[..., None] - x) ** 2 + (through[..., None] - z) ** 2) / 0.4**2)
+    weights = np.exp(-((along[..., None] - x) ** 2 + (through[..., None] - z) ** 2) / 0.5**2)
     height = weights @ y / weights.sum(axis=2)  # the middle of the broken layer
     figure = Figure(figsize=(7, 4.5), layout="constrained")
     axes = figure.add_subplot(

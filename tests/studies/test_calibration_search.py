@@ -11,6 +11,7 @@ import fe_chaindamage as fc
 from fe_chaindamage import fem, studies
 from fe_chaindamage.calibration import load_material
 from fe_chaindamage.cli import main
+from fe_chaindamage.fem.model.statement.regions import exchanged
 from fe_chaindamage.fem.solver.readings.coarseness import MeshLimit
 from fe_chaindamage.studies.toughness import experiment
 from fe_chaindamage.studies.toughness.trial import Peak, Trial
@@ -167,3 +168,9 @@ def test_a_calibration_that_makes_no_sense_is_refused(write, changes, forces, fr
     cases = [studies.load_case(write(1), changes=change) for change in changes]
     with pytest.raises(fc.InputError, match=cause):
         studies.calibrate(cases, forces, free=free, quiet=True)
+
+
+def test_a_region_with_its_own_bulk_modulus_changes_with_the_body_s_material(rubber):
+    stronger, steel = fc.EightChain(rubber.chain, force_concentration=300), fc.Elastic(1e5, 0.3)
+    own = exchanged(fem.Region(rubber, bulk_modulus=50.0), rubber, stronger)
+    assert own == fem.Region(stronger, bulk_modulus=50.0) and exchanged(steel, rubber, stronger) is steel

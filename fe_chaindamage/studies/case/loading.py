@@ -10,6 +10,7 @@ from mpi4py import MPI
 
 from fe_chaindamage.errors import InputError
 from fe_chaindamage.fem import Problem, Settings, Variational
+from fe_chaindamage.fem.model.statement.regions import exchanged
 from fe_chaindamage.fem.parallel import on_first_rank
 from fe_chaindamage.fem.solver.driver import require_solvable
 from fe_chaindamage.meshing import Specimen
@@ -61,7 +62,7 @@ def with_toughness(case: Case, toughness: float, material: Material) -> Case:
     """
     old = case._statement
     keywords = {**old.problem_keywords, "regularization": Variational(toughness=toughness)}
-    regions = [(table, name, material if own == old.material else own) for table, name, own in old.regions]
+    regions = [(table, name, exchanged(own, old.material, material)) for table, name, own in old.regions]
     statement = replace(old, problem_keywords=keywords, length=None, material=material, regions=regions)
     return replace(_case(statement, case.problem.mesh.comm), settings=case.settings)
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from fe_chaindamage.errors import ConvergenceError, InputError
 from fe_chaindamage.fem import Problem, Settings, Variational
+from fe_chaindamage.fem.model.statement.regions import exchanged
 from fe_chaindamage.fem.solver.readings.coarseness import MeshLimit
 from fe_chaindamage.formats import units
 from fe_chaindamage.network.material import Material
@@ -142,7 +143,7 @@ class Experiment:
         new = with_strength(old, values.force_concentration)
         if isinstance(self._case, Case) and is_as_loaded(self._case):
             return with_toughness(self._case, toughness, new).problem
-        regions = {part: new if own == old else own for part, own in self.problem.regions.items()}
+        regions = {part: exchanged(own, old, new) for part, own in self.problem.regions.items()}
         return replace(
             self.problem, material=new, regions=regions, regularization=Variational(toughness=toughness)
         )

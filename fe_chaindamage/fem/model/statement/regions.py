@@ -1,6 +1,6 @@
 """What differs from place to place in a body: its regions, and the bonds along its borders."""
 
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 
 from fe_chaindamage.errors import InputError, describe, require_positive
 from fe_chaindamage.fem.part import Part
@@ -26,6 +26,13 @@ class Region:
             require_positive("a region's bulk_modulus", self.bulk_modulus)
             if self.material.compressible:
                 raise InputError("an elastic material has its bulk modulus from poisson_ratio; leave it out")
+
+
+def exchanged(stated: Material | Region, old: Material, new: Material) -> Material | Region:
+    """A region's statement, with the material `new` if it had `old`."""
+    if isinstance(stated, Region):
+        return replace(stated, material=new) if stated.material == old else stated
+    return new if stated == old else stated
 
 
 @dataclass(frozen=True)

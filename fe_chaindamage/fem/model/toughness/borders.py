@@ -144,7 +144,7 @@ class Borders:
         if comm.allreduce(int((facets & ~bondable).sum())):
             raise InputError(
                 f'the bond on "{name}" has facets that are bonded to nothing; a bond needs a boundary that '
-                "is clamped in every direction, facets inside the body, or a region"
+                "is clamped, facets inside the body, or a region"
             )
         if comm.allreduce(int((np.abs(self._bonds[facets] - toughness) > 0).sum())):
             raise InputError(f'the bond on "{name}" overlaps one of another toughness')
