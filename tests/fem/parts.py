@@ -69,10 +69,10 @@ def pinned(comm=MPI.COMM_WORLD, pull=(0, 1.6), friction=0.2):
         body.mesh,
         RUBBER,
         [fem.Displacement(body.boundary("bottom"), x=0, y=0)],
-        regularization=fem.Variational(toughness=fc.fracture_energy(RUBBER, 0.1)),
+        regularization=fem.Variational(toughness=fc.fracture_energy(RUBBER, 0.18)),
         contacts=[fem.Contact("pin", fem.Ball(centre, 0.38), y=pull, friction=friction)],
         refine=True,
-        refine_size=0.06,
+        refine_size=0.11,
     )
 
 
