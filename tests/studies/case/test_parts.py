@@ -82,7 +82,7 @@ def test_the_command_sets_the_seconds_and_asks_for_release_rates(write_case, tmp
         ("contact[1].plane", None, "needs one shape"),
         ("contact[1].plane.normal", [0, 0], "not all zero"),
         ("contact[1].plane.point", 1, "must be a point"),
-        ("contact[1].friction", -1, 'the friction of "plate" must be between'),
+        ("contact[1].friction", -1, 'the friction of "plate" must be at least 0'),
         ("contact[1].name", "top", "their forces need two names"),
         ("contact[1].displacement.z", 1, "moves along z"),
         ("material.cavitation", "yes", "material.cavitation: must be true or false"),
