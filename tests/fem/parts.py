@@ -59,9 +59,10 @@ def bonded(comm=MPI.COMM_WORLD, pull=0.5):
     )
 
 
-def pinned(comm=MPI.COMM_WORLD, pull=(0, 1.6), friction=0.2):
-    """A lug that a pin tears out, on a mesh that is refined."""
-    body = studies.plate_with_hole(width=2, height=1.4, radius=0.4, mesh_size=0.15, far_size=0.3, comm=comm)
+def pinned(comm=MPI.COMM_WORLD, pull=(0, 1.6), friction=0.2, refine=True):
+    """A lug that a pin tears out, on a mesh that is refined or is fine from the start."""
+    sizes = {"mesh_size": 0.15, "far_size": 0.3} if refine else {"mesh_size": 0.09, "far_size": 0.09}
+    body = studies.plate_with_hole(width=2, height=1.4, radius=0.4, **sizes, comm=comm)
     centre = [
         (min(comm.allgather(x.min())) + max(comm.allgather(x.max()))) / 2 for x in body.mesh.geometry.x.T[:2]
     ]
@@ -71,8 +72,8 @@ def pinned(comm=MPI.COMM_WORLD, pull=(0, 1.6), friction=0.2):
         [fem.Displacement(body.boundary("bottom"), x=0, y=0)],
         regularization=fem.Variational(toughness=fc.fracture_energy(RUBBER, 0.18)),
         contacts=[fem.Contact("pin", fem.Ball(centre, 0.38), y=pull, friction=friction)],
-        refine=True,
-        refine_size=0.11,
+        refine=refine,
+        refine_size=0.11 if refine else None,
     )
 
 

@@ -55,8 +55,9 @@ def test_a_border_between_equal_rubbers_is_none_to_the_crack(sheet, plain, rubbe
 
 @pytest.mark.parametrize("regularization", [fem.Variational(LENGTH), fem.ImplicitGradient(LENGTH)], ids=str)
 def test_it_is_none_with_a_length_either(sheet, rubber, parts, solve, regularization):
+    """The pull stops short of the crack's jump, whose end is not unique."""
     problem = sheet(regularization=regularization)
-    problem = replace(problem, loads=[problem.loads[0], replace(problem.loads[1], y=0.55), problem.loads[2]])
+    problem = replace(problem, loads=[problem.loads[0], replace(problem.loads[1], y=0.2), problem.loads[2]])
     twin = {
         parts["where"](problem.mesh, "twin", 2, lambda x: x[1] > 0.549): replace(rubber, modulus=1 + 1e-7)
     }

@@ -88,7 +88,7 @@ def test_a_loaded_body_falls_through_a_gap_onto_its_tool(rubber, solve):
 
 
 def test_a_pin_tears_out_of_a_lug_and_the_energy_balances_up_to_the_peak(parts, solve):
-    solver, history = solve(parts["pinned"](), steps=12)
+    solver, history = solve(parts["pinned"](refine=False), steps=12)
     assert solver.separated and parts["imbalance"](history)[: history["force"].argmax()].max() < 0.01
     assert history["tool_work"][-1]["pin"] == pytest.approx(history["external_work"][-1])
 
