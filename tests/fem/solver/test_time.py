@@ -56,7 +56,7 @@ def test_a_hold_of_a_thousand_relaxation_times_takes_tens_of_steps(rubber, block
 def test_a_slow_tear_is_elastic_and_a_fast_one_starts_at_the_same_stretch(rubber, parts, solve):
     viscous = fc.Viscoelastic(rubber, [fc.Branch(3, 1)])
     fine = {"refine": False, "refine_size": None}
-    body = studies.pure_shear_strip(width=2.5, notch=1, length=0.14, mesh_size=0.07)
+    body = studies.pure_shear_strip(width=1.8, notch=0.8, length=0.16, mesh_size=0.08)
     loads = [fem.Displacement(body.boundary(side), x=0, y=y) for side, y in (("bottom", 0), ("top", 1.2))]
     elastic = replace(
         parts["coarse_cut"](rubber),

@@ -127,7 +127,20 @@ class Applied(LoadChannel, Term):
 
 
 class DeadLoad(Applied):
-    """A traction. What falls on nodes of wet cells alone spreads through those until it meets dry ones."""
+    """A traction. What falls on nodes of wet cells alone spreads through those until it meets dry ones.
+
+    Only an initial crack is wet. A face that breaks under its traction has been torn off.
+    """
+
+    _unloaded = True
+
+    def set_time(self, time: float, leg: int) -> None:
+        super().set_time(time, leg)
+        self._unloaded = time == 0
+
+    def follow_damage(self) -> None:
+        if self._unloaded:
+            super().follow_damage()
 
     def _along(self) -> Any:
         return self.body.v[AXES.index(self.axis)]
