@@ -12,5 +12,5 @@ def test_the_two_rank_suite_passes(mpirun):
         "-k",
         "not jacobian and not wrong_type",
     ]
-    done = mpirun(2, "-m", "pytest", "-q", "-x", "-p", "no:cacheprovider", *suites)
+    done = mpirun(2, "-m", "pytest", "-q", "-x", "-p", "no:cacheprovider", *suites, timeout=900)
     assert done.returncode == 0, done.stdout + done.stderr

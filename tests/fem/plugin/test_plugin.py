@@ -111,7 +111,7 @@ def test_time_advances_once_for_each_commit(viscous, mesh, u):
         stretch(u, value)
         law.dt = dolfinx.fem.Constant(mesh, dt)
         law.update()
-        return dolfinx.fem.assemble_scalar(pull)
+        return mesh.comm.allreduce(dolfinx.fem.assemble_scalar(pull))
 
     for value, dt in [(1.5, 0.2), (2.02, 0.1), (2.02, 3.0), (1.2, 0.5)]:
         saved = law.state
@@ -126,7 +126,9 @@ def test_time_advances_once_for_each_commit(viscous, mesh, u):
         assert stress_at(value, dt) == pytest.approx(expected.stress[0, 1, 1], rel=1e-10)
         law.commit()
         assert law.damage is not None  # naming a quantity for the first time must not take a step
-        assert dolfinx.fem.assemble_scalar(pull) == pytest.approx(expected.stress[0, 1, 1], rel=1e-10)
+        assert mesh.comm.allreduce(dolfinx.fem.assemble_scalar(pull)) == pytest.approx(
+            expected.stress[0, 1, 1], rel=1e-10
+        )
     with pytest.raises(fc.InputError, match="history"):
         law.state = fc.State(saved.damage)
 
