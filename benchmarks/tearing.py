@@ -149,7 +149,7 @@ STUDIES: dict[str, Any] = {
     "cavitating, l/2": lambda: tear("TangoPlus", 2, "plane-strain", degree=1, cavitation=True),
     **{
         f"unaligned {length}": lambda length=length: tear("TangoPlus", 2, length=length)
-        for length in (0.07, 0.075, 0.085, 0.1, 0.11)
+        for length in (0.07, 0.08, 0.085, 0.1, 0.11)
     },
     "tetrahedra, l/2": lambda: tear("TangoPlus", 2, "3d", length=0.12, depth=0.1, width=3.0),
     "hexahedra, l/2": lambda: tear("TangoPlus", 2, "3d", "quadrilateral", length=0.14, depth=0.1, width=3.0),
