@@ -1,10 +1,14 @@
-"""Work that only some ranks do, arranged so that an error reaches all of them."""
+"""Sums over the ranks, and work that only some do, arranged so that an error reaches all of them."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from mpi4py import MPI
 
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fe_chaindamage._arrays import Array
 from fe_chaindamage.errors import ChainDamageError, InputError
 
 
@@ -31,3 +35,10 @@ def on_first_rank[T](comm: MPI.Comm, work: Callable[[], T]) -> T:
     with shared_errors(comm):
         result = work() if comm.rank == 0 else None
     return comm.bcast(result, root=0)
+
+
+def summed(comm: MPI.Comm, values: ArrayLike) -> Array:
+    """Over the ranks. `comm.allreduce` would pickle the array, which takes as long as a small assembly."""
+    total = np.array(values, dtype=float, order="C")
+    comm.Allreduce(MPI.IN_PLACE, total)
+    return total

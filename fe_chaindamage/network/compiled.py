@@ -15,6 +15,7 @@ from fe_chaindamage.network.fingerprint import fingerprint
 
 # Fused multiply-add only: the other fast-math flags would let the compiler drop the checks for NaN.
 _OPTIONS: dict[str, Any] = {"fastmath": {"contract"}, "error_model": "numpy"}
+_PIECE = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_OPTIONS}
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -26,13 +27,13 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 
 def inlined(function: Callable[..., Any]) -> Any:
-    """A piece of a kernel that is copied into each caller."""
-    return numba.njit(inline="always", **_OPTIONS)(function)
+    """A subroutine that LLVM copies into each caller. Numba's own inlining is slow, and counts references."""
+    return numba.njit(forceinline=True, **_PIECE)(function)
 
 
 def subroutine(function: Callable[..., Any]) -> Any:
     """A larger piece, compiled once. It counts no references, so it must not make or return arrays."""
-    return numba.njit(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    return numba.njit(**_PIECE)(function)
 
 
 class _Kernel(CPUDispatcher):

@@ -1,11 +1,13 @@
 """What a converged state reads, and the energy accounts from step to step."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from fe_chaindamage.fem.model.statement.problem import seconds_at
 from fe_chaindamage.fem.model.surface.contact import ToolAxis
+from fe_chaindamage.fem.parallel import summed
 from fe_chaindamage.fem.solver.damage import Damage
 from fe_chaindamage.fem.solver.passes.equilibrium import Equilibrium
 from fe_chaindamage.fem.solver.state import Step
@@ -41,7 +43,12 @@ class Ledger:
         self._marks = [(region, region.mark()) for region in body.regions]
 
     def measure(self, old: Step, stable: bool) -> Step:
-        """The step that follows `old`. Work is integrated by the trapezoidal rule."""
+        """The step that follows `old`."""
+        area = old.crack_area + self._damage.crack_area() - self._crack_area
+        return replace(self._account(old, stable), crack_area=area)
+
+    def _account(self, old: Step, stable: bool) -> Step:
+        """All of that step but its crack's area. Work is integrated by the trapezoidal rule."""
         body, boundary, residual = self._body, self._equilibrium.boundary, self._equilibrium.residual
         reactions: dict[str, float] = {}
         for channel in (*boundary.prescribed, *(c for c in boundary.channels if isinstance(c, ToolAxis))):
@@ -50,13 +57,13 @@ class Ledger:
         motion = (body.w.x.array - self._w)[: body.owned]
         # Across a jump the rule says nothing about the constraint's loss, so that joins the jump's.
         released = sum(region.volumes @ region.released(mark) for region, mark in self._marks if stable)
-        local = [
+        local: list[Any] = [
             (self._reactions + self._equilibrium.reactions) @ motion / 2,
             released + sum(field.dissipation(stable) for field in self._damage.fields),
             sum(region.viscous_loss(mark) for region, mark in self._marks),
         ]
-        work, dissipated, viscous = body.comm.allreduce(np.array(local, dtype=float)).tolist()
-        books = body.comm.allreduce(np.reshape([term.books() for term in boundary.terms], (-1, 3)))
+        work, dissipated, viscous = summed(body.comm, local).tolist()
+        books = summed(body.comm, np.reshape([term.books() for term in boundary.terms], (-1, 3)))
         of_terms, stored, friction = books.sum(axis=0).tolist()
         works = {tool.name: float(books[boundary.terms.index(tool), 0]) for tool in boundary.tools}
         return Step(
@@ -68,7 +75,6 @@ class Ledger:
             external_work=old.external_work + work + of_terms,
             jump_energy=old.jump_energy,
             reactions=reactions,
-            crack_area=old.crack_area + self._damage.crack_area() - self._crack_area,
             seconds=seconds_at(body.problem, boundary.time),
             viscous_energy=old.viscous_energy + viscous,
             friction_energy=old.friction_energy + friction,
@@ -89,7 +95,7 @@ class Ledger:
         """Whether passes that only lower the energy have already shed too much of it for a step to stand."""
         if self._damage.growth() < _JUMP_GROWTH:
             return False
-        lost, scale = self._loss(old, self.measure(old, stable=False))
+        lost, scale = self._loss(old, self._account(old, stable=False))
         return lost > _SURE_LOSS * scale
 
     def is_damaging(self) -> bool:

@@ -25,11 +25,6 @@ class Basis:
     pressure: Array  # (points, vertices)
 
     @cached_property
-    def slots(self) -> Array:
-        """(points * slots, nodes)"""
-        return self.displacement.reshape(-1, self.displacement.shape[2])
-
-    @cached_property
     def products(self) -> tuple[Array, Array, Array]:
         """For the blocks uu, up and pp: a row for each point and pair of slots, a column for each entry."""
         u, p = self.displacement, self.pressure
@@ -48,7 +43,11 @@ def tabulate_basis(
     table = element.tabulate(1, points.reference)[..., 0].swapaxes(0, 1)  # the value, then the derivatives
     slots = np.roll(table, -1, axis=1) if revolved else table[:, 1:]
     linear = linear_element(points).tabulate(0, points.reference)[0, :, :, 0]
-    return Basis(table.shape[1] - 1, np.ascontiguousarray(slots), linear if mixed else linear[:, :0])
+    return Basis(
+        table.shape[1] - 1,
+        np.ascontiguousarray(slots),
+        np.ascontiguousarray(linear if mixed else linear[:, :0]),
+    )
 
 
 def linear_element(points: QuadraturePoints) -> basix.finite_element.FiniteElement:

@@ -95,7 +95,7 @@ class Body:
         volumes = np.zeros_like(self.w.x.array)
         for region in self.regions:
             if region.physics.volume:
-                region.add_pressure_integral(1.0, volumes)
+                region.add_pressure_integral(np.ones_like(region.volumes), volumes)
         self.pressure_volumes = self.sum_at_owners(volumes)  # that each owned unknown constrains
 
     def deform(self, moved: bool = True) -> None:

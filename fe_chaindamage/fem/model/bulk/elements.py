@@ -66,9 +66,7 @@ class Elements:
         count, d, (per_cell, slots, nodes) = len(self.volumes), basis.dimension, basis.displacement.shape
         self._counts = kernels.Counts((0,) * d, (0,) * slots)
         self._shape = (len(cells.dofs), d, per_cell, slots)
-        by_axis = cells.dofs[:, : nodes * d].reshape(-1, nodes, d).swapaxes(1, 2)
-        self._motion = by_axis.reshape(-1, nodes).astype(np.intp)
-        self._pressure_dofs = cells.dofs[:, nodes * d :].astype(np.intp)
+        self._pressure_dofs = np.ascontiguousarray(cells.dofs[:, nodes * d :])
         self._pressures = np.zeros(self._pressure_dofs.shape)
         self.F, self.out = np.zeros((count, len(law.components))), law.result(count, driving=True)
         self.volume = Volume(np.ones(count), np.zeros(count), np.zeros((0, count)))
@@ -119,12 +117,11 @@ class Elements:
     def deform(self, w: Array, moved: bool = True) -> None:
         """Take in the unknowns. Unless the body has `moved`, only its pressure has changed."""
         if moved:
-            slots = w[self._motion] @ self.basis.slots.T
-            kernels.deform(self._counts, slots.reshape(self._shape), self._points)
+            kernels.deform(self._counts, self.basis.displacement, self.cells.dofs, w, self._points)
             self._fresh = _STALE
         if self.physics.volume:
-            self._pressures = w[self._pressure_dofs]
-            self.volume.p[:] = (self._pressures @ self.basis.pressure.T).ravel()
+            self._pressures = np.empty_like(self._pressures)  # a mark may hold the last
+            kernels.interpolate(self.basis.pressure, self._pressure_dofs, w, self._pressures, self.volume.p)
 
     def respond(self, tangent: bool, convex: bool = False) -> float:
         """Returns the Lagrangian of the step, which is infinite for an inverted cell."""
@@ -212,9 +209,8 @@ class Elements:
 
     def add_force(self, force: Array) -> None:
         """Rows of the pressure get the constraint."""
-        slots = np.empty(self._shape)
-        kernels.pull_back_stress(self._counts, self._points, self.total_stress(), slots)
-        kernels.add_at(force, self._motion, slots.reshape(-1, len(self.basis.slots)) @ self.basis.slots)
+        self._require(_STRESS)
+        kernels.add_force(self._counts, self.basis.displacement, self.cells.dofs, self._points, force)
         if self.physics.volume:
             self.add_pressure_integral(self._U.p, force)
         if self.physics.stabilisation:
@@ -222,15 +218,14 @@ class Elements:
                 self._cell_weights, self._pressures, self._pressure_dofs, force
             )
 
-    def add_pressure_integral(self, density: Array | float, vector: Array) -> None:
+    def add_pressure_integral(self, density: Array, vector: Array) -> None:
         """The integral of `density` with each of the pressure's shape functions."""
-        nodal = (self.volumes * density).reshape(self.cells.volumes.shape) @ self.basis.pressure
-        kernels.add_at(vector, self._pressure_dofs, nodal)
+        kernels.add_integral(self.basis.pressure, self._pressure_dofs, self.volumes, density, vector)
 
     def add_stiffness(
         self, starts: Indices, offsets: Indices, data: Array, convex: bool, units: Array
     ) -> None:
-        """Add to a compressed matrix, as `kernels.add_blocks` describes."""
+        """Add to a compressed matrix, as `kernels.Places` describes."""
         if convex:
             self.respond(tangent=True, convex=True)
         else:
@@ -238,7 +233,11 @@ class Elements:
         count, d, per_cell, slots = self._shape
         if not count:
             return
-        pairs, nodes, vertices = d * (d + 1) // 2, self._motion.shape[1], self._pressure_dofs.shape[1]
+        pairs, nodes, vertices = (
+            d * (d + 1) // 2,
+            self.basis.displacement.shape[2],
+            self._pressure_dofs.shape[1],
+        )
         u, p = units[self.cells.dofs[0, [0, -1]]]  # all displacements share one unit, and so do all pressures
         of_uu, of_up, of_pp = (
             a * unit for a, unit in zip(self.basis.products, (u * u, u * p, p * p), strict=True)
@@ -247,6 +246,12 @@ class Elements:
         pp = (softness.reshape(count, per_cell) @ of_pp).reshape(count, vertices, vertices)
         if self.physics.stabilisation:
             pp += self.physics.stabilisation.stiffness(self._cell_weights * p * p)
+        if per_cell == 1:
+            places = kernels.Places(self.cells.dofs, starts, offsets, data)
+            kernels.add_simplices(
+                self._counts, self.basis.displacement, self._points, convex, pp, (u, p), places
+            )
+            return
         chunk = max(_CHUNK // (pairs * max(of_uu.shape)), 16)
         for first in range(0, count, chunk):
             n, cells = min(chunk, count - first), slice(first, first + chunk)
@@ -257,7 +262,9 @@ class Elements:
                 (up.reshape(n * d, -1) @ of_up).reshape(n, d, nodes, vertices),
                 pp[cells],
             )
-            kernels.add_blocks(self._counts, blocks, self.cells.dofs[cells], starts, offsets[cells], data)
+            kernels.add_blocks(
+                self._counts, blocks, kernels.Places(self.cells.dofs[cells], starts, offsets[cells], data)
+            )
 
     def _require(self, freshness: int) -> None:
         if self._fresh < freshness:
@@ -278,7 +285,8 @@ class Stiffness:
         kind = np.uint8 if np.diff(self._starts).max(initial=0) <= 256 else np.uint16
         self._offsets = [np.empty((*p.cells.dofs.shape, dofs.shape[1]), dtype=kind) for p in parts]
         for part, offsets in zip(parts, self._offsets, strict=True):
-            kernels.find_offsets(part.cells.dofs, self._starts, self._columns, offsets)
+            order = np.argsort(part.cells.dofs, axis=1)
+            kernels.find_offsets(part.cells.dofs, order, self._starts, self._columns, offsets)
         self.matrix = csr_array((np.zeros(pattern.nnz), self._columns, pattern.indptr), shape=(size, size))
 
     def assemble(self, convex: bool, units: Array) -> None:

@@ -54,6 +54,15 @@ class Points(NamedTuple):
     least_area: float
 
 
+class Places(NamedTuple):
+    """Where the matrices of some cells go in a compressed one."""
+
+    dofs: Indices  # of each cell: the components of each node in turn, and then the pressures
+    starts: Indices  # of the rows
+    offsets: Indices  # (cells, dofs, dofs) within the rows
+    data: Array
+
+
 @inlined
 def _entry(i: int, J: int, d: int) -> int:
     return i * d + J if d > J else (4 if i == 0 else _UNUSED)
@@ -94,18 +103,26 @@ def _multiplier(points: Points, n: int) -> float:
 
 
 @kernel
-def deform(sizes: Counts, slots: Array, points: Points) -> None:
-    """Fill F and J from the displacement's `slots`, (cells, axes, points of a cell, slots)."""
-    d, S = len(sizes.axes), len(sizes.slots)
-    F, K, J, per_cell = points.F, points.inverse, points.J, slots.shape[2]
-    for cell in range(len(slots)):
+def deform(sizes: Counts, basis: Array, dofs: Indices, w: Array, points: Points) -> None:
+    """Fill F and J from the unknowns. `basis` is (points of a cell, slots, nodes)."""
+    d, S, (per_cell, _, nodes) = len(sizes.axes), len(sizes.slots), basis.shape
+    F, K, J = points.F, points.inverse, points.J
+    slots = carray(on_stack(9, np.float64), (3, 3))
+    for cell in range(len(dofs)):
         for q in range(per_cell):
             n = cell * per_cell + q
+            for c in range(9):
+                slots[c // 3, c % 3] = 0.0
+            for a in range(nodes):
+                for i in range(d):
+                    u = w[np.uint64(dofs[cell, np.uint64(a * d + i)])]
+                    for s in range(S):
+                        slots[i, s] += u * basis[q, s, a]
             for i in range(d):
                 for L in range(d):
                     value = 1.0 if i == L else 0.0
                     for s in range(d):
-                        value += slots[cell, i, q, s] * K[n, s, L]
+                        value += slots[i, s] * K[n, s, L]
                     F[n, i * d + L] = value
             if d == 3:
                 J[n] = (
@@ -116,36 +133,76 @@ def deform(sizes: Counts, slots: Array, points: Points) -> None:
                 continue
             area = _area(F, n)
             if d < S:
-                F[n, 4] = 1 + slots[cell, 0, q, S - 1] * K[n, S - 1, S - 1]
+                F[n, 4] = 1 + slots[0, S - 1] * K[n, S - 1, S - 1]
             else:
                 F[n, 4] = _thickness(area, points.least_area)[0] if points.thins else 1.0
             J[n] = area * F[n, 4]
 
 
 @kernel
-def total_stress(sizes: Counts, points: Points, out: Array) -> None:
-    """Fill `out`, shaped like F, with the first Piola stress of the law and the volume term."""
-    cof = carray(on_stack(9, np.float64), 9)
-    for n in range(len(out)):
-        _cofactor(points.F, n, len(sizes.axes), cof)
-        q = _multiplier(points, n)
-        for c in range(9 if len(sizes.axes) == 3 else 5):
-            out[n, c] = points.stress[n, c] + q * cof[c]
+def interpolate(basis: Array, dofs: Indices, w: Array, nodal: Array, out: Array) -> None:
+    """Fill a scalar's `nodal` values in each cell, and those at the points. `basis` is (points, nodes)."""
+    per_cell, nodes = basis.shape
+    for cell in range(len(dofs)):
+        for a in range(nodes):
+            nodal[cell, a] = w[np.uint64(dofs[cell, a])]
+        for q in range(per_cell):
+            value = 0.0
+            for a in range(nodes):
+                value += basis[q, a] * nodal[cell, a]
+            out[cell * per_cell + q] = value
 
 
 @kernel
-def pull_back_stress(sizes: Counts, points: Points, stress: Array, out: Array) -> None:
-    """Fill `out` (cells, axes, points of a cell, slots) with the force on each slot."""
-    d, S, per_cell, K = len(sizes.axes), len(sizes.slots), out.shape[2], points.inverse
-    for cell in range(len(out)):
+def add_integral(basis: Array, dofs: Indices, volumes: Array, density: Array, vector: Array) -> None:
+    """Add the integral of `density` with each of a scalar's shape functions."""
+    per_cell, nodes = basis.shape
+    for cell in range(len(dofs)):
+        for q in range(per_cell):
+            amount = volumes[cell * per_cell + q] * density[cell * per_cell + q]
+            for a in range(nodes):
+                vector[np.uint64(dofs[cell, a])] += basis[q, a] * amount
+
+
+@inlined
+def _total_stress(points: Points, n: int, d: int, P: Array) -> None:
+    _cofactor(points.F, n, d, P)
+    q = _multiplier(points, n)
+    for c in range(9 if d == 3 else 5):
+        P[c] = points.stress[n, c] + q * P[c]
+
+
+@kernel
+def total_stress(sizes: Counts, points: Points, out: Array) -> None:
+    """Fill `out`, shaped like F, with the first Piola stress of the law and the volume term."""
+    P = carray(on_stack(9, np.float64), 9)
+    for n in range(len(out)):
+        _total_stress(points, n, len(sizes.axes), P)
+        for c in range(9 if len(sizes.axes) == 3 else 5):
+            out[n, c] = P[c]
+
+
+@kernel
+def add_force(sizes: Counts, basis: Array, dofs: Indices, points: Points, force: Array) -> None:
+    """Add the nodal forces of the total stress."""
+    d, S, (per_cell, _, nodes), K = len(sizes.axes), len(sizes.slots), basis.shape, points.inverse
+    P, slots = carray(on_stack(9, np.float64), 9), carray(on_stack(9, np.float64), (3, 3))
+    for cell in range(len(dofs)):
         for q in range(per_cell):
             n = cell * per_cell + q
+            _total_stress(points, n, d, P)
             for i in range(d):
                 for s in range(S):
                     value = 0.0
-                    for L in range(S if i == 0 else d):
-                        value += K[n, s, L] * stress[n, _entry(i, L, d)]
-                    out[cell, i, q, s] = points.volumes[n] * value
+                    for L in range(S):
+                        value += K[n, s, L] * P[_entry(i, L, d)]
+                    slots[i, s] = points.volumes[n] * value
+            for a in range(nodes):
+                for i in range(d):
+                    value = 0.0
+                    for s in range(S):
+                        value += slots[i, s] * basis[q, s, a]
+                    force[np.uint64(dofs[cell, np.uint64(a * d + i)])] += value
 
 
 @inlined
@@ -218,15 +275,9 @@ def pull_back_tangent(sizes: Counts, points: Points, first: int, convex: bool, u
 
 
 @kernel
-def add_blocks(
-    sizes: Counts, blocks: tuple, dofs: Indices, starts: Indices, offsets: Indices, data: Array
-) -> None:
-    """Add cell matrices to a compressed matrix, in whose rows `offsets` (cells, dofs, dofs) places them.
-
-    The blocks are uu (cells, pairs, nodes, nodes), up (cells, axes, nodes, vertices) and pp. A cell's dofs
-    are the components of each node in turn, and then the pressures.
-    """
-    uu, up, pp = blocks
+def add_blocks(sizes: Counts, blocks: tuple, places: Places) -> None:
+    """The blocks are uu (cells, pairs, nodes, nodes), up (cells, axes, nodes, vertices) and pp."""
+    (uu, up, pp), (dofs, starts, offsets, data) = blocks, places
     d, nodes, vertices = len(sizes.axes), uu.shape[2], pp.shape[1]
     for cell in range(len(uu)):
         for a in range(nodes):
@@ -252,13 +303,66 @@ def add_blocks(
 
 
 @kernel
-def find_offsets(dofs: Indices, starts: Indices, columns: Indices, offsets: Indices) -> None:
-    """Fill `offsets` for a compressed pattern whose columns are sorted."""
+def add_simplices(
+    sizes: Counts, basis: Array, points: Points, convex: bool, pp: Array, units: tuple, places: Places
+) -> None:
+    """What `pull_back_tangent` and `add_blocks` do, for linear simplices with one point, in one go."""
+    d, S, K, (dofs, starts, offsets, data) = len(sizes.axes), len(sizes.slots), points.inverse, places
+    cof, A = carray(on_stack(9, np.float64), 9), carray(on_stack(81, np.float64), (9, 9))
+    slopes, half = carray(on_stack(12, np.float64), (3, 4)), carray(on_stack(36, np.float64), (9, 4))
+    first, (u, p) = (d + 1) * d, units
+    A[:] = 0.0
+    slopes[:] = 0.0
+    for n in range(len(dofs)):
+        _cofactor(points.F, n, d, cof)
+        _total_tangent(points, n, d, convex, cof, A)
+        for L in range(S):
+            for a in range(d + 1):
+                value = 0.0
+                for s in range(S):
+                    value += basis[0, s, a] * K[n, s, L]
+                slopes[L, a] = u * value
+        volume = points.volumes[n]
+        for i in range(d):
+            for k in range(d):
+                for J in range(S):
+                    for b in range(4):
+                        value = 0.0
+                        for L in range(S):
+                            value += A[_entry(i, J, d), _entry(k, L, d)] * slopes[L, b]
+                        half[3 * k + J, b] = volume * value
+            for a in range(d + 1):
+                r = a * d + i
+                row = np.uint64(starts[np.uint64(dofs[n, r])])
+                for k in range(d):
+                    for b in range(d + 1):
+                        value = 0.0
+                        for J in range(S):
+                            value += slopes[J, a] * half[3 * k + J, b]
+                        data[row + offsets[n, r, b * d + k]] += value
+                if pp.shape[1]:
+                    value = 0.0
+                    for J in range(S):
+                        value += slopes[J, a] * cof[_entry(i, J, d)]
+                    value *= p * volume * points.U.Jp[n] / (d + 1)
+                    for m in range(d + 1):
+                        data[row + offsets[n, r, first + m]] += value
+                        data[np.uint64(starts[np.uint64(dofs[n, first + m])]) + offsets[n, first + m, r]] += (
+                            value
+                        )
+        for m in range(pp.shape[1]):
+            row = np.uint64(starts[np.uint64(dofs[n, first + m])])
+            for o in range(d + 1):
+                data[row + offsets[n, first + m, first + o]] += pp[n, m, o]
+
+
+@kernel
+def find_offsets(dofs: Indices, order: Indices, starts: Indices, columns: Indices, offsets: Indices) -> None:
+    """Fill `offsets` for a compressed pattern whose columns are sorted. `order` sorts each cell's dofs."""
     for cell in range(len(dofs)):
-        order = np.argsort(dofs[cell])
         for r in range(dofs.shape[1]):
             start, offset = starts[dofs[cell, r]], 0
-            for c in order:
+            for c in order[cell]:
                 while columns[start + offset] != dofs[cell, c]:
                     offset += 1
                 offsets[cell, r, c] = offset
@@ -272,11 +376,3 @@ def add_entries(
     for k in range(len(rows)):
         start = starts[rows[k]]
         data[start + np.searchsorted(pattern[start : starts[rows[k] + 1]], columns[k])] += values[k]
-
-
-@kernel
-def add_at(vector: Array, places: Indices, values: Array) -> None:
-    """`np.add.at` for two tables of one shape, several times faster."""
-    for i in range(places.shape[0]):
-        for j in range(places.shape[1]):
-            vector[np.uint64(places[i, j])] += values[i, j]

@@ -1,8 +1,8 @@
 """A preconditioner: old factors of the whole body, mended by fresh ones of the rows around a crack tip.
 
 While a crack runs, the matrix changes by orders of magnitude near its tip and slowly elsewhere. Solving
-those rows exactly, before and after the old factors, keeps the factors useful for much longer. The two
-sides make it symmetric, as conjugate gradients need.
+those rows exactly, after the old factors, keeps the factors useful for much longer. Conjugate gradients need
+it symmetric, so for them the rows are solved before the old factors too.
 """
 
 import weakref
@@ -22,8 +22,8 @@ from fe_chaindamage.fem.solver.algebra.linear import LinearSolver
 class Focus:
     """Each rank has rows of its own, or none."""
 
-    def __init__(self, matrix: PETSc.Mat, factors: PETSc.PC) -> None:
-        self._matrix, self._factors = matrix, factors
+    def __init__(self, matrix: PETSc.Mat, factors: PETSc.PC, symmetric: bool) -> None:
+        self._matrix, self._factors, self._symmetric = matrix, factors, symmetric
         self._rest, self._more = matrix.createVecs()
         self._rows: Indices = np.empty(0, dtype=PETSc.IntType)
         self._options: Mapping[str, object] = {}
@@ -58,12 +58,15 @@ class Focus:
 
     def _apply(self, r: PETSc.Vec, z: PETSc.Vec) -> None:
         rows = self._rows
-        z.zeroEntries()
-        z.array[rows] = self._solve_block(r.array_r[rows])
-        self._matrix.mult(z, self._rest)
-        self._rest.aypx(-1, r)
-        self._factors.apply(self._rest, self._more)
-        z.axpy(1, self._more)
+        if self._symmetric:
+            z.zeroEntries()
+            z.array[rows] = self._solve_block(r.array_r[rows])
+            self._matrix.mult(z, self._rest)
+            self._rest.aypx(-1, r)
+            self._factors.apply(self._rest, self._more)
+            z.axpy(1, self._more)
+        else:
+            self._factors.apply(r, z)
         self._matrix.mult(z, self._rest)
         z.array[rows] += self._solve_block(r.array_r[rows] - self._rest.array_r[rows])
 

@@ -45,7 +45,7 @@ class ReusingSolver(LinearSolver):
             self.unused |= set(own)
             with shared_errors(matrix.comm.tompi4py()), self.options_in_force(self._krylov, own):
                 self._krylov.setFromOptions()
-        self._focus = Focus(matrix, self.ksp.pc)
+        self._focus = Focus(matrix, self.ksp.pc, symmetric=definite)
         self._wait, self._pause = 1, 1
         self._spent, self._digits = 0, 0.0
 

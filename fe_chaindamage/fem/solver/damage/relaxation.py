@@ -48,15 +48,16 @@ class Relaxation:
         own = vertices[:free]
         return Relaxation(self.L[own][:, vertices], self.thresholds.take(own), np.zeros(free, dtype=bool))
 
-    def sweep(self, psi: Array, lower: Array, d: Array, awake: np.ndarray, tolerance: float) -> float:
-        return _sweep(self._stencil, self.thresholds, psi, lower, d, self._intervals, awake, tolerance)
+    def sweep(
+        self, psi: Array, lower: Array, d: Array, awake: np.ndarray, tolerance: float, most: int
+    ) -> float:
+        """Up to `most` sweeps, while their estimate of the error exceeds the tolerance. Returns the last."""
+        return _sweeps(self._stencil, self.thresholds, psi, lower, d, self._intervals, awake, tolerance, most)
 
     def settle(self, psi: Array, lower: Array, d: Array, tolerance: float) -> Array:
         """Sweep `d` until it has converged. This does not communicate."""
-        awake = np.ones(d.shape[::-1], dtype=bool)
-        for _ in range(MAX_SWEEPS):
-            if self.sweep(psi, lower, d, awake, tolerance) <= tolerance:
-                return d
+        if self.sweep(psi, lower, d, np.ones(d.shape[::-1], dtype=bool), tolerance, MAX_SWEEPS) <= tolerance:
+            return d
         raise ConvergenceError(f"the damage field did not settle in {MAX_SWEEPS} sweeps")
 
 
@@ -90,7 +91,7 @@ def _root(knots: Array, first: int, last: int, guess: int, a: float, beta: float
 
 
 @kernel
-def _sweep(
+def _sweeps(
     stencil: Stencil,
     thresholds: Thresholds,
     psi: Array,
@@ -99,8 +100,9 @@ def _sweep(
     intervals: Indices,
     awake: np.ndarray,
     tolerance: float,
+    most: int,
 ) -> float:
-    """Visit each awake (family, vertex) once, and return the largest estimate of the error.
+    """A sweep visits each awake (family, vertex) once.
 
     `d` and `lower` are (vertices, families); `intervals` and `awake` are (families, vertices). Shared rows
     see old values of their neighbours, so they are never over-relaxed and never sleep.
@@ -108,7 +110,12 @@ def _sweep(
     starts, columns, entries, diagonal, shared = stencil
     knots, _, ranges, kappas, materials, betas = thresholds
     largest = 0.0
-    for f in range(d.shape[1]):
+    for turn in range(most * d.shape[1]):
+        f = turn % d.shape[1]
+        if f == 0 and turn:
+            if largest <= tolerance:
+                break
+            largest = 0.0
         for i in range(len(diagonal)):
             if not awake[f, i] or diagonal[i] == 0:
                 continue

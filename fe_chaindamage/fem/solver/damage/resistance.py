@@ -10,6 +10,7 @@ import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
 from fe_chaindamage._arrays import Array, Indices
+from fe_chaindamage.network.compiled import kernel
 from fe_chaindamage.network.dissipation import Dissipation
 
 
@@ -28,27 +29,29 @@ class Thresholds(NamedTuple):
 
     def at(self, d: Array, family: int) -> Array:
         """(3, vertices) the resistance's integral, its value and its slope, at one family's damage."""
-        out = np.zeros((3, len(d)))
-        for material, (first, last) in enumerate(self.ranges[:, family]):
-            at = np.flatnonzero(self.material == material)
-            j = first + np.clip(np.searchsorted(self.knots[first : last + 1, 0], d[at]), 1, last - first) - 1
-            mix, low, high = np.c_[np.ones(len(at)), self.beta[at]], self.knots[j], self.knots[j + 1]
-            start, step = (low[:, 1:] * mix).sum(axis=1), np.maximum(d[at] - low[:, 0], 0)
-            slope = ((high[:, 1:] * mix).sum(axis=1) - start) / (high[:, 0] - low[:, 0])
-            out[:, at] = (
-                (self.integrals[j] * mix).sum(axis=1) + step * (start + step * slope / 2),
-                start + step * slope,
-                slope,
-            )
+        out = np.empty((3, len(d)))
+        _interpolate(self, np.ascontiguousarray(d), family, out)
         return out
 
     def energy(self, d: Array) -> Array:
         """The resistance's integral, for damage (vertices, families)."""
-        energy = np.zeros(d.shape)
-        for family in range(d.shape[1]):
-            hurt = np.flatnonzero(d[:, family] > self.knots[self.ranges[self.material, family, 0], 0])
-            energy[hurt, family] = self.take(hurt).at(d[hurt, family], family)[0]
-        return energy
+        return np.column_stack([self.at(d[:, family], family)[0] for family in range(d.shape[1])])
+
+
+@kernel
+def _interpolate(thresholds: Thresholds, d: Array, family: int, out: Array) -> None:
+    knots, integrals, ranges, _, material, beta = thresholds
+    for i in range(len(d)):
+        low, high = ranges[material[i], family, 0], ranges[material[i], family, 1]
+        if d[i] <= knots[low, 0]:
+            high = low + 1
+        while high - low > 1:
+            middle = (low + high) >> 1
+            low, high = (middle, high) if knots[middle, 0] < d[i] else (low, middle)
+        start, step = knots[low, 1] + beta[i] * knots[low, 2], max(d[i] - knots[low, 0], 0.0)
+        slope = (knots[high, 1] + beta[i] * knots[high, 2] - start) / (knots[high, 0] - knots[low, 0])
+        out[0, i] = integrals[low, 0] + beta[i] * integrals[low, 1] + step * (start + step * slope / 2)
+        out[1, i], out[2, i] = start + step * slope, slope
 
 
 def tabulate_thresholds(materials: Sequence[Dissipation], material: Indices, beta: Array) -> Thresholds:

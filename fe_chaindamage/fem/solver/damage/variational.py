@@ -108,11 +108,12 @@ class VariationalDamage(DamageField):
         vertices, d = self.vertices, self._d
         d[: vertices.owned] = self.values[: vertices.owned]
         awake = np.ones(d.shape[::-1], dtype=bool)
-        for count in range(1, MAX_SWEEPS):
-            if count % _SWEEPS_PER_NEWTON_STEP == 0:
+        stride = _SWEEPS_PER_NEWTON_STEP if self._comm.size == 1 else 1
+        for count in range(0, MAX_SWEEPS, stride):
+            if count and count % _SWEEPS_PER_NEWTON_STEP == 0:
                 self._take_newton_steps(psi, awake)
             self._work.scatter_forward()
-            error = self.relaxation.sweep(psi, self.floor, d, awake, tolerance)
+            error = self.relaxation.sweep(psi, self.floor, d, awake, tolerance, stride)
             if self._comm.allreduce(error, op=MPI.MAX) <= tolerance:
                 return vertices.with_ghosts(d[: vertices.owned])
         raise ConvergenceError(f"the damage field did not settle in {MAX_SWEEPS} sweeps")

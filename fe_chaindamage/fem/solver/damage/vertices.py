@@ -65,10 +65,10 @@ class Vertices:
         return rows.copy()
 
     def total_variation(self, corners: Array) -> float:
-        """This rank's share of int |grad f| dV, for f at the corners of the region's cells."""
+        """This rank's share of int |grad f| dV, for f >= 0 at the corners of the region's cells."""
         region = self.region
-        cells, d = np.flatnonzero(np.ptp(corners, axis=1)), region.basis.dimension
-        reference = np.einsum("sqn,cn->cqs", self._slopes, corners[cells], optimize=True)
+        cells, d = np.flatnonzero(corners @ np.ones(corners.shape[1])), region.basis.dimension
+        reference = np.tensordot(corners[cells] - corners[cells, :1], self._slopes.T, 1)
         slopes = np.einsum("cqs,cqsj->cqj", reference, region.cells.inverse[cells, :, :d, :d])
         return float((np.linalg.norm(slopes, axis=2) * region.cells.volumes[cells]).sum())
 

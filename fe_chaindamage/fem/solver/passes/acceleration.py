@@ -13,6 +13,7 @@ from mpi4py import MPI
 import numpy as np
 
 from fe_chaindamage._arrays import Array
+from fe_chaindamage.fem.parallel import summed
 
 # Bolder values save passes, and risk a guess that Newton's method must undo or that passes an arrest.
 # `make bench ARGS=tears` shows the passes and the dissipation, and benchmarks/refinement.py the crack's path.
@@ -75,6 +76,6 @@ class Accelerator:
         proposals, residuals = (
             np.diff(np.array(column), axis=0) for column in zip(*self._history, strict=True)
         )
-        products = self._comm.allreduce(residuals @ np.vstack([residuals, residual]).T)
+        products = summed(self._comm, residuals @ np.vstack([residuals, residual]).T)
         normal, right = products[:, :-1], products[:, -1]
         return -np.linalg.solve(normal + _RIDGE * np.trace(normal) * np.eye(len(right)), right) @ proposals

@@ -9,6 +9,7 @@ from fe_chaindamage.errors import ConvergenceError
 from fe_chaindamage.fem.model.bulk.body import Body
 from fe_chaindamage.fem.model.statement.settings import Settings
 from fe_chaindamage.fem.model.surface.boundary import Boundary
+from fe_chaindamage.fem.parallel import summed
 from fe_chaindamage.fem.solver.algebra.assembly import Assembler
 from fe_chaindamage.fem.solver.algebra.choice import linear_solver
 from fe_chaindamage.fem.solver.passes.newton import Newton
@@ -67,7 +68,7 @@ class Equilibrium(Newton):
         self.reactions = self.residual * boundary.fixed
         applied = self._external + self.reactions
         unbalanced = self.residual * (boundary.free & body.is_displacement)
-        norms = np.sqrt(body.comm.allreduce(np.array([unbalanced @ unbalanced, applied @ applied])))
+        norms = np.sqrt(summed(body.comm, [unbalanced @ unbalanced, applied @ applied]))
         self.force = norms[1]
         error = norms[0] / max(self.force, _SMALLEST_FORCE * self.largest_force, self.least_force)
         if body.kinematics.mixed:

@@ -35,6 +35,7 @@ _MAX_PASSES = 40
 _MAX_NEWTON_STEPS = 10
 _LINEAR_TOLERANCE = 0.1
 _PASSING_SHARE = 0.1
+_MUMPS_ABOVE = 1000  # unknowns in 3D; below, its calls cost more than PETSc's own factors do
 
 
 class _Surroundings(NamedTuple):
@@ -98,7 +99,7 @@ class Patches:
         equilibrium = self._around.equilibrium
         if equilibrium.boundary.symmetric:
             rows = self._patch.free_dofs if self._patch else cells[:0]
-            equilibrium.linear.focus_on(rows, _options(equilibrium.body.dimension))
+            equilibrium.linear.focus_on(rows, _options(equilibrium.body.dimension, len(rows)))
         self._core = rings[len(rings) // 3] & localised
 
 
@@ -149,7 +150,9 @@ class _Patch(Newton):
         self._matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
         self._matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
         price = factorization_price(n, basis.dimension, mumps=basis.dimension == 3)
-        self.linear = ReusingSolver(self._matrix, _options(basis.dimension), price, definite=not self.mixed)
+        self.linear = ReusingSolver(
+            self._matrix, _options(basis.dimension, n), price, definite=not self.mixed
+        )
 
     def is_loaded(self) -> bool:
         """Whether a load has come to act on it, as a fluid does that enters a crack."""
@@ -220,9 +223,9 @@ class _Patch(Newton):
         return sum(term.energy_at(self.x) for term in self._surface)
 
 
-def _options(dimension: int) -> dict[str, object]:
+def _options(dimension: int, unknowns: int) -> dict[str, object]:
     """The fastest factors for a patch."""
-    return direct_options(True) if dimension == 3 else small_cholesky_options(1)
+    return direct_options(True) if dimension == 3 and unknowns > _MUMPS_ABOVE else small_cholesky_options(1)
 
 
 def _renumber(of_cells: Indices, valence: Array) -> tuple[Indices, Indices, int]:
