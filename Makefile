@@ -16,16 +16,19 @@ setup:
 demo: setup
 	timeout --foreground $(TIMEOUT) $(BIN)/mpirun -n $(RANKS) $(BIN)/python demos/notched_strip.py $(ARGS)
 
+# The tests start Python about a hundred times, so they let it keep its bytecode.
+test: export PYTHONDONTWRITEBYTECODE :=
 test:
 	@scripts/setup.sh test lint
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
-	$(BIN)/mypy
 	$(BIN)/lint-imports
 ifdef ARGS
+	$(BIN)/mypy
 	$(BIN)/pytest $(ARGS)
 else
-	$(BIN)/pytest -m "not ranks" --numprocesses 2 --dist loadfile
+	$(BIN)/mypy & $(BIN)/pytest -m "not ranks" --numprocesses 2 --dist loadfile --no-loadscope-reorder; \
+		tests=$$?; wait $$! && exit $$tests
 	$(BIN)/pytest -m ranks
 endif
 

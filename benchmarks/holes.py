@@ -1,15 +1,17 @@
 """Seeded random sheets with holes, torn from coarse meshes: python benchmarks/holes.py [seed ...]
 
-Each is written as a case file in results/holes/, so any release can run it: put that release on PYTHONPATH.
+Each is written as a case file in results/holes/, and is run by this checkout and by an earlier release.
 """
 
 import argparse
+import sys
 import time
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from common import ROOT, table
+from common import ROOT, in_new_process, table
+from speed_tears import RELEASE, unpack_release
 
 import fe_chaindamage as fc
 from fe_chaindamage import fem, studies
@@ -98,9 +100,10 @@ def write_sheet(seed: int, degree: int | None = None) -> Path:
     return path
 
 
-def tear(path: Path, limit: float) -> dict[str, Any]:
+def tear(path: str, limit: float) -> dict[str, Any]:
     """Seconds are the process's own. The run is given up after `limit` of them."""
-    case, start = studies.load_case(path), time.process_time()
+    case, steps = studies.load_case(path), [fem.Step()]
+    start = time.process_time()
 
     def check_the_clock() -> None:
         if time.process_time() - start > limit:
@@ -108,17 +111,14 @@ def tear(path: Path, limit: float) -> dict[str, Any]:
 
     solver = fem.Solver(case.problem, case.settings)
     try:
-        for _ in solver.steps(check_the_clock):
-            pass
+        steps.extend(solver.steps(check_the_clock))
     except fc.ChainDamageError as error:
-        print(f"{path.name}: {error}")
+        print(f"{path}: {error}", file=sys.stderr)
     return {
-        "sheet": path.stem,
-        "separated": solver.separated,
-        "peak": f"{solver.state.progress.peak_force:.5g}",
+        "separated": bool(solver.separated),
+        "peak": f"{max(step.force for step in steps):.5g}",
         "dissipated": f"{solver.step.dissipated_energy:.5g}",
         "cells": len(solver.system.body.cell_dofs),
-        "refinements": solver.state.progress.refinements,
         "seconds": round(time.process_time() - start, 1),
     }
 
@@ -129,10 +129,25 @@ if __name__ == "__main__":
     parser.add_argument("--degree", type=int, help="in plane strain (default: the package's)")
     parser.add_argument("--limit", type=float, default=600, help="seconds for each sheet")
     args = parser.parse_args()
-    rows = []
+    release, pairs, rows = unpack_release(), [], []
     for seed in args.seeds:
-        rows.append(tear(write_sheet(seed, args.degree), args.limit))
-        print(rows[-1], flush=True)
-    print(table(list(rows[0]), [list(row.values()) for row in rows]))
-    print(f"{sum(row['separated'] for row in rows)} of {len(rows)} separated")
-    print(f"{sum(row['seconds'] for row in rows):.0f} s in all")
+        new, old = (
+            in_new_process(
+                "holes", "tear", package=package, path=str(write_sheet(seed, degree)), limit=args.limit
+            )
+            for package, degree in ((ROOT, args.degree), (release, None))
+        )
+        pairs.append((new, old))
+        rows.append([seed, *(f"{new[key]} / {old[key]}" for key in new)])
+        print(*rows[-1], sep=" | ", file=sys.stderr, flush=True)
+    print(table(["sheet", *(f"{key}, now / {RELEASE}" for key in new)], rows))
+    both = [pair for pair in pairs if pair[1]["separated"]]
+    print(
+        f"{sum(new['separated'] for new, _ in pairs)} of {len(pairs)} separated, and {len(both)} with "
+        f"{RELEASE}"
+    )
+    print(
+        "Those took {:.0f} s, against {:.0f} s.".format(
+            *(sum(pair[k]["seconds"] for pair in both) for k in (0, 1))
+        )
+    )

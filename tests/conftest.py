@@ -10,6 +10,17 @@ for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
 import pytest  # noqa: E402
 
 ROOT = Path(__file__).parents[1]
+# On a new machine one worker compiles the kernels in the first file, while the other takes tests that need
+# none. Long files follow, so that both workers end together.
+FIRST = (
+    "fem/model/test_stiffness",
+    "formats",
+    "meshing",
+    "test_installation",
+    "test_manual",
+    "calibration",
+    "fem",
+)
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -18,6 +29,7 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if "mpi_command" in item.fixturenames:
             item.add_marker(pytest.mark.ranks)
+    items.sort(key=lambda item: [not item.nodeid.startswith(f"tests/{start}") for start in FIRST])
 
 
 @pytest.fixture(scope="session")

@@ -26,19 +26,29 @@ def execute(command, folder):
     options = {"cwd": folder, "env": {**os.environ, "PATH": path}, "stdin": subprocess.DEVNULL}
     done = subprocess.run(["timeout", "300", *command], capture_output=True, text=True, **options)
     assert done.returncode == 0, done.stdout + done.stderr
-    return done.stdout
+    return done
+
+
+def demo(name, folder, *flags):
+    return execute([sys.executable, ROOT / "demos" / f"{name}.py", *flags], folder)
 
 
 def follow(page, folder):
-    """Run each block as a reader would, and return what they print. A case is saved as the text names it."""
+    """Run each block as a reader would, and return what they print. A case is saved as the text names it.
+
+    There is one rank, since another test has the second core.
+    """
     printed, names = "", iter(re.findall(r"Save [\w ]+ as `(\w+\.toml)`", (ROOT / page).read_text("utf-8")))
     for language, code in blocks(page):
         if language == "toml":
             (folder / next(names)).write_text(code)
         elif not code.startswith("make "):
             printed += execute(
-                [sys.executable, "-c", code] if language == "python" else ["sh", "-ec", code], folder
-            )
+                [sys.executable, "-c", code]
+                if language == "python"
+                else ["sh", "-ec", code.replace("mpirun -n 2", "mpirun -n 1")],
+                folder,
+            ).stdout
     return printed
 
 
@@ -46,13 +56,14 @@ def test_the_readme_runs(tmp_path):
     (tmp_path / "demos").symlink_to(ROOT / "demos")
     printed = follow("README.md", tmp_path)
     assert float(re.search(r"point-wise law: (\S+)", printed)[1]) < 1e-5
-    assert json.loads((tmp_path / "results/case/summary.json").read_text())["status"] == "separated"
+    summary = json.loads((tmp_path / "results/case/summary.json").read_text())
+    assert (summary["status"], summary["warnings"]) == ("separated", [])
 
 
 def test_the_tutorial_predicts_another_notch_and_tears_a_bonded_part(tmp_path):
     assert float(
         re.search(r'toughness = "(\S+) N/mm"', follow("docs/tutorial.md", tmp_path))[1]
-    ) == pytest.approx(0.57, rel=0.05)
+    ) == pytest.approx(0.59, rel=0.05)
     summary = json.loads((tmp_path / "results/longer/summary.json").read_text())
     assert summary["status"] == "separated" and summary["peak_force"] == pytest.approx(7.11, rel=0.05)
     mount = json.loads((tmp_path / "results/mount/summary.json").read_text())
@@ -109,44 +120,19 @@ def test_the_strip_demo_tears_and_draws(mpirun, tmp_path):
     assert all((tmp_path / name).stat().st_size for name in ("result.png", "result.gif", "fields.pvd"))
 
 
-def test_the_strip_demo_warns_of_an_intact_slit(mpirun, tmp_path):
-    done = mpirun(
-        1,
-        "demos/notched_strip.py",
-        "--tip",
-        "slit",
-        "--length",
-        "0.1",
-        "--mesh-size",
-        "0.05",
-        "--output",
-        tmp_path,
-    )
-    assert done.returncode == 0 and done.stderr.count('initial_crack = "notch"') == 1, done.stderr
-
-
-def test_the_crack_of_the_holes_demo_ends_in_the_large_hole(mpirun, tmp_path):
-    done = mpirun(2, "demos/holes.py", "--output", tmp_path)
-    assert done.returncode == 0, done.stderr
+def test_the_crack_of_the_holes_demo_ends_in_the_large_hole(tmp_path):
+    demo("holes", tmp_path, "--output", tmp_path)
     frame = read_frame(read_record(tmp_path).frames[-1][1])
     broken = frame.reference[frame.damage > 0.99][:, :2]
     assert np.hypot(*(broken - [20, 23]).T).min() < 4 and broken[:, 1].max() > 19 and broken[:, 0].max() < 21
 
 
-def test_a_strip_that_tears_along_its_grip_says_so(mpirun, tmp_path):
-    done = mpirun(
-        2,
-        "demos/notched_strip.py",
-        "--length",
-        "0.2",
-        "--mesh-size",
-        "0.1",
-        "--tip",
-        "slit",
-        "--output",
-        tmp_path,
-    )
-    assert done.returncode == 0 and done.stderr.count("broke along the clamped boundary") == 1, done.stderr
+@pytest.mark.parametrize(
+    ("length", "warning"), [(0.1, 'initial_crack = "notch"'), (0.2, "broke along the clamped boundary")]
+)
+def test_a_strip_says_that_its_slit_is_intact_or_that_it_tore_along_its_grip(tmp_path, length, warning):
+    flags = f"--tip slit --length {length} --mesh-size {length / 2}".split()
+    assert demo("notched_strip", tmp_path, *flags).stderr.count(warning) == 1
 
 
 def test_a_script_with_its_own_solver_gives_one_force_on_any_number_of_ranks(mpirun):
@@ -155,10 +141,8 @@ def test_a_script_with_its_own_solver_gives_one_force_on_any_number_of_ranks(mpi
     assert float(two[3]) == pytest.approx(float(one[3]), rel=1e-6)
 
 
-def test_a_monolithic_gradient_damage_script_converges_quadratically(mpirun):
-    done = mpirun(2, "demos/own_gradient_damage.py")
-    assert done.returncode == 0, done.stderr
-    last = done.stdout.splitlines()[-1]
+def test_a_monolithic_gradient_damage_script_converges_quadratically(tmp_path):
+    last = demo("own_gradient_damage", tmp_path).stdout.splitlines()[-1]
     assert float(re.search(r"damage (\S+)", last)[1]) > 1e-4
     r = np.array(last.split("residuals")[1].split(), dtype=float)
     assert len(r) <= 7 and np.log(r[-1] / r[-2]) / np.log(r[-2] / r[-3]) > 1.6

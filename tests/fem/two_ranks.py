@@ -1,4 +1,4 @@
-"""Run under mpirun by test_parallel.py. Each rank also solves alone where a serial answer is needed."""
+"""Run under mpirun by test_parallel.py. The ranks share out the serial runs that they are compared with."""
 
 import gc
 from contextlib import suppress
@@ -18,21 +18,42 @@ def test_there_are_two_ranks():
     assert MPI.COMM_WORLD.size == 2
 
 
-@pytest.mark.parametrize(
-    "options",
-    [
-        {},
-        {"regularization": fem.ImplicitGradient(0.1, 0.28)},
-        {"network": "micro-sphere", "pull": 2.7},
-    ],
-    ids=["variational", "implicit-gradient", "micro-sphere"],
-)
-def test_one_and_two_ranks_agree(strip, solve, options):
-    one, two = (solve(strip(comm=comm, **options))[1] for comm in (MPI.COMM_SELF, MPI.COMM_WORLD))
+@pytest.fixture(scope="module")
+def cases(strip, tall_strip, rubber, parts):
+    """A function that makes each problem on a communicator, with the steps to solve it in."""
+    entangled = fc.NonAffineMicroSphere(rubber.chain, exponent=1.5, force_concentration=440, entanglement=0.3)
+    return {
+        "implicit gradient": (
+            lambda comm: strip(comm=comm, regularization=fem.ImplicitGradient(0.1, 0.28)),
+            50,
+        ),
+        "micro-sphere": (lambda comm: strip(comm=comm, network="micro-sphere", pull=2.7), 50),
+        "entangled": (lambda comm: replace(tall_strip(comm=comm), material=entangled), 10),
+        **{
+            name: (parts[name], steps)
+            for name, steps in (("own_law", 8), ("held", 4), ("bonded", 8), ("pinned", 12))
+        },
+    }
+
+
+@pytest.fixture(scope="module")
+def alone(cases, solve):
+    """Whether each case separates on one rank, and its history."""
+    found = {}
+    for name, (make, steps) in list(cases.items())[MPI.COMM_WORLD.rank :: 2]:
+        solver, history = solve(make(MPI.COMM_SELF), steps=steps)
+        found[name] = solver.separated, history
+    return {name: run for share in MPI.COMM_WORLD.allgather(found) for name, run in share.items()}
+
+
+@pytest.mark.parametrize("name", ["implicit gradient", "micro-sphere"])
+def test_one_and_two_ranks_agree(cases, alone, solve, name):
+    (make, steps), (_, one) = cases[name], alone[name]
+    two = solve(make(MPI.COMM_WORLD), steps=steps)[1]
     assert two["force"][-1] < 0.9 * two["force"].max()
     assert two["force"].max() == pytest.approx(one["force"].max(), rel=1e-3)
     # An implicit-gradient jump can end in several states, so only the step before it is unique.
-    last = -2 if "regularization" in options else -1
+    last = -2 if name == "implicit gradient" else -1
     assert two["dissipated_energy"][last] == pytest.approx(one["dissipated_energy"][last], rel=1e-2)
 
 
@@ -111,29 +132,9 @@ def test_a_sweep_leaves_no_communicators_behind(networks, block, solve):
     assert communicators_taken_by(sweep) <= 0
 
 
-def test_refinement_and_path_following_agree_on_one_and_two_ranks(tall_strip, solve):
-    options = {"mesh_size": 0.4, "refine": True, "refine_size": 0.06}
-    (_, one), (solver, two) = (
-        solve(tall_strip(comm=comm, **options), steps=25, path_following=True)
-        for comm in (MPI.COMM_SELF, MPI.COMM_WORLD)
-    )
-    assert solver.separated and two["force"].max() == pytest.approx(one["force"].max(), rel=1e-2)
-    assert two["dissipated_energy"][-1] == pytest.approx(one["dissipated_energy"][-1], rel=2e-2)
-    cells = solver.problem.mesh.topology.index_map(2)
-    assert cells.size_local == pytest.approx(cells.size_global / 2, rel=0.1)
-
-
-@pytest.mark.parametrize("exponent", [None, 1.5], ids=["entangled eight-chain", "non-affine"])
-def test_the_entangled_laws_tear_alike_on_one_and_two_ranks(tall_strip, rubber, solve, exponent):
-    keywords = {"force_concentration": 440, "entanglement": 0.3}
-    if exponent is None:
-        material = fc.EightChain(rubber.chain, **keywords)
-    else:
-        material = fc.NonAffineMicroSphere(rubber.chain, exponent=exponent, **keywords)
-    (_, one), (solver, two) = (
-        solve(replace(tall_strip(comm=comm), material=material), steps=10)
-        for comm in (MPI.COMM_SELF, MPI.COMM_WORLD)
-    )
+def test_an_entangled_non_affine_law_tears_alike_on_one_and_two_ranks(cases, alone, solve):
+    (make, steps), (_, one) = cases["entangled"], alone["entangled"]
+    solver, two = solve(make(MPI.COMM_WORLD), steps=steps)
     assert solver.separated and two["force"].max() == pytest.approx(one["force"].max(), rel=1e-3)
     # A jump on cells this coarse may take either of two rows, so only the states before it are unique.
     peak = one["force"].argmax()
@@ -141,21 +142,22 @@ def test_the_entangled_laws_tear_alike_on_one_and_two_ranks(tall_strip, rubber, 
 
 
 @pytest.mark.parametrize(
-    ("name", "steps", "stop"),
-    [("own_law", 8, 0.55), ("held", 4, 1.3), ("bonded", 8, 0.3), ("pinned", 12, 0.4)],
+    ("name", "stop"), [("own_law", 0.55), ("held", 1.3), ("bonded", 0.3), ("pinned", 0.4)]
 )
 def test_a_resumed_run_on_two_ranks_agrees_with_an_unbroken_one_on_one(
-    parts, solve, tmp_path, name, steps, stop
+    parts, cases, alone, tmp_path, name, stop
 ):
     """Each has refinement, and history of another kind: a user's, branches, a bond with voids, friction."""
-    solver, one = solve(parts[name](MPI.COMM_SELF), steps=steps)
-    result = parts["stopped_and_resumed"](parts[name](), MPI.COMM_WORLD.bcast(tmp_path), steps, stop)
+    (make, steps), (separated, one) = cases[name], alone[name]
+    result = parts["stopped_and_resumed"](make(MPI.COMM_WORLD), MPI.COMM_WORLD.bcast(tmp_path), steps, stop)
     two = result.history
-    assert result.solver.separated == solver.separated == (name != "held")
+    assert result.solver.separated == separated == (name != "held")
     assert two["force"].max() == pytest.approx(one["force"].max(), rel=1e-2)
     if name == "held":
         assert two["force"][-1] == pytest.approx(one["force"][-1], rel=1e-4)
         assert two["viscous_energy"][-1] == pytest.approx(one["viscous_energy"][-1], rel=1e-3)
     else:
+        cells = result.solver.problem.mesh.topology.index_map(2)
         assert result.summary["refinements"] > 0
+        assert cells.size_local == pytest.approx(cells.size_global / 2, rel=0.1)
         assert two["dissipated_energy"][-1] == pytest.approx(one["dissipated_energy"][-1], rel=0.1)

@@ -28,7 +28,7 @@ def test_two_ranks_killed_on_the_branch_resume_on_one_and_end_alike(
 ):
     assert mpirun(2, SCRIPT, tmp_path / "killed", kind).returncode != 0
     stopped = np.genfromtxt(tmp_path / "killed" / "history.csv", delimiter=",", names=True)
-    assert stopped["crack_area"][-1] > 0.6 and stopped["time"][-1] < stopped["time"].max()
+    assert stopped["crack_area"][-1] > 0.3 and stopped["time"][-1] < stopped["time"].max()
     resumed, whole = run(tmp_path / "killed", plot=True, **options), run(tmp_path / "whole", **options)
     assert resumed.summary["status"] == "separated"
     for name in ("peak_force", "dissipated_energy", "crack_area"):

@@ -72,7 +72,10 @@ def test_giving_up_a_jump_early_saves_passes_and_leaves_the_result(torn, strip, 
 
 def test_a_flaw_far_below_the_damage_length_costs_no_strength(networks, solve):
     """A wide band breaks at once here, and its cells take hundreds of Newton steps to settle."""
-    material, body = networks["eight-chain"], studies.notched_strip(height=2, notch=0.005, length=0.05)
+    material, body = (
+        networks["eight-chain"],
+        studies.notched_strip(height=2, notch=0.005, length=0.05, mesh_size=0.025),
+    )
     loads = [
         fem.Displacement(body.boundary("bottom"), y=0),
         fem.Displacement(body.boundary("top"), y=12),

@@ -14,13 +14,12 @@ def chaindamage(monkeypatch, tmp_path):
     return lambda *words: cli.main(list(map(str, words)))
 
 
-def test_init_needs_no_dolfinx_and_its_example_tears(chaindamage, tmp_path):
+def test_init_needs_no_dolfinx(chaindamage):
+    """test_manual.py tears its example."""
     script = "import sys; sys.modules.update(dolfinx=None, mpi4py=None, gmsh=None); "
     script += "from fe_chaindamage.cli import main; sys.exit(main(['init']))"
     subprocess.run([sys.executable, "-c", script], check=True, capture_output=True)
-    assert chaindamage("run", "case.toml") == 0
-    summary = json.loads((tmp_path / "results/case/summary.json").read_text())
-    assert (summary["status"], summary["warnings"]) == ("separated", [])
+    assert studies.load_case("case.toml").problem.toughness == 0.55
 
 
 def test_init_never_overwrites(chaindamage, tmp_path, capsys):
