@@ -81,11 +81,10 @@ def tears() -> str:
 
 
 def tetrahedra() -> str:
-    """The plate of `solid` on about 10,000 and 100,000 linear tetrahedra, with a damage length of two
-    cells."""
+    """The plate of `solid` on 10,000 and 100,000 linear tetrahedra, with a damage length of two cells."""
     rows = []
-    for size, ranks in ((0.03, 1), (0.0097, 1), (0.0097, 2)):
-        run = _tear("solid", degree=1, length=2 * size, mesh_size=size, ranks=ranks)
+    for size, layers, ranks in ((0.0218, 1, 1), (0.0063, 3, 1), (0.0218, 1, 1), (0.0063, 3, 2)):
+        run = _tear("solid", degree=1, length=2 * size, mesh_size=size, layers=layers, ranks=ranks)
         profile = ", ".join(f"{part} {share:.0%}" for part, share in run["profile"].items())
         rows.append(
             [
@@ -94,11 +93,12 @@ def tetrahedra() -> str:
                 f"{run['seconds']:.0f}",
                 run["passes"],
                 f"{run['megabytes']:.0f}",
+                *(f"{run[key]:.5g}" for key in ("peak", "dissipated")),
                 profile,
             ]
         )
         print(*rows[-1], sep=" | ", file=sys.stderr, flush=True)
-    return table(["cells", "ranks", "s", "passes", "MB of rank 0", "profile"], rows)
+    return table(["cells", "ranks", "s", "passes", "MB", "peak", "dissipation", "profile"], rows)
 
 
 def growth() -> str:

@@ -45,7 +45,7 @@ def unpack_release() -> Path:
 def tear(case: str, linear_solver: str = "auto", degree: int | None = None, **sizes: float) -> dict[str, Any]:
     """Compilation is left out. On one rank, seconds are the process's own, so other load counts less.
 
-    `sizes` replace the case's `length` or `mesh_size`.
+    `sizes` replace the case's `length`, `mesh_size` or `layers`.
     """
     import fe_chaindamage
     from fe_chaindamage import fem, studies
@@ -83,7 +83,7 @@ def tear(case: str, linear_solver: str = "auto", degree: int | None = None, **si
         "peak": max(forces),
         "dissipated": steps[-1].dissipated_energy,
         "separated": solver.separated,
-        "megabytes": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024,
+        "megabytes": comm.allreduce(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024),
         "profile": {part: sum(by_file[f] for f in files) / by_file.total() for part, files in _PARTS.items()},
         "stages": np.diff(ends, axis=0).tolist(),  # iterations and solves: to the peak, on, the last step
     }

@@ -24,7 +24,7 @@ CORE = {
     ("quadrilateral", 2): 1.0,
     ("tetrahedron", 1): 0.75,
     ("tetrahedron", 2): 0.55,
-    ("hexahedron", 2): 1.0,
+    ("hexahedron", 2): 1.1,
 }
 
 

@@ -27,7 +27,7 @@ from fe_chaindamage.fem.solver.passes.newton import Newton
 # A larger patch, solved longer and more finely, saves passes on the whole body and costs more itself.
 # `make bench ARGS=tears` shows the passes and the time.
 _SHARE = 0.1  # of the body's cells
-_MOST_CELLS = 2500  # a larger patch lets the tip go little further
+_MOST_CELLS = {2: 2500, 3: 6000}  # by dimension; a larger patch saves no more than it costs
 _FEWEST_CELLS = 100
 _SEED = 0.3  # of the largest change of damage: where it is more, the tip is
 _SETTLED = 0.3  # of the change that the whole body's pass made
@@ -55,7 +55,8 @@ class Patches:
 
     def __init__(self, field: VariationalDamage, equilibrium: Equilibrium) -> None:
         body, owned = equilibrium.body, owned_cells(equilibrium.body.mesh)
-        self._size = int(min(_SHARE * body.mesh.topology.index_map(body.dimension).size_global, _MOST_CELLS))
+        count = body.mesh.topology.index_map(body.dimension).size_global
+        self._size = int(min(_SHARE * count, _MOST_CELLS[body.dimension]))
         valence = body.with_ghosts(
             body.valence(body.cell_dofs[:owned])[: body.owned] * equilibrium.boundary.free
         )
