@@ -128,15 +128,13 @@ if __name__ == "__main__":
     parser.add_argument("seeds", nargs="*", type=int, default=range(SHEETS))
     parser.add_argument("--degree", type=int, help="in plane strain (default: the package's)")
     parser.add_argument("--limit", type=float, default=600, help="seconds for each sheet")
+    parser.add_argument("--patience", type=float, default=np.inf, help="the release's limit, over our time")
     args = parser.parse_args()
     release, pairs, rows = unpack_release(), [], []
     for seed in args.seeds:
-        new, old = (
-            in_new_process(
-                "holes", "tear", package=package, path=str(write_sheet(seed, degree)), limit=args.limit
-            )
-            for package, degree in ((ROOT, args.degree), (release, None))
-        )
+        new = in_new_process("holes", "tear", path=str(write_sheet(seed, args.degree)), limit=args.limit)
+        limit = min(args.limit, args.patience * new["seconds"])
+        old = in_new_process("holes", "tear", package=release, path=str(write_sheet(seed)), limit=limit)
         pairs.append((new, old))
         rows.append([seed, *(f"{new[key]} / {old[key]}" for key in new)])
         print(*rows[-1], sep=" | ", file=sys.stderr, flush=True)
