@@ -1,6 +1,6 @@
 """Speed, each figure beside its rival in the same run: make bench [ARGS="laws assembly"]
 
-docs/performance.md says what each study measures. "iterative", "large" and "tetrahedra" run only when named.
+docs/performance.md says what each study measures. The last four run only when named.
 """
 
 import argparse
@@ -131,12 +131,26 @@ def two_ranks() -> str:
 def iterative() -> str:
     rows = []
     for kind in ("direct", "iterative"):
-        run = _tear("solid", linear_solver=kind)
+        run = _tear("solid", linear_solver=kind, degree=1)
         counts = [f"{iterations / solves:.0f} ({solves})" for iterations, solves in run["stages"]]
         figures = [f"{run[key]:.6g}" for key in ("peak", "dissipated")]
         rows.append([kind, f"{run['seconds']:.0f}", f"{run['megabytes']:.0f}", *figures, *counts])
     stages = ["iterations a solve (solves): up to the peak", "while the crack runs", "as it comes apart"]
     return table(["solver", "s", "MB", "peak", "dissipation", *stages], rows)
+
+
+def switch() -> str:
+    rows = []
+    for shape, divisions in (("cube", 14), ("cube", 22), ("cube", 28), ("plate", 48)):
+        direct, iterative = (
+            in_new_process("speed_scaling", "loading", shape=shape, divisions=divisions, linear_solver=kind)
+            for kind in ("direct", "iterative")
+        )
+        assert abs(iterative["force"] / direct["force"] - 1) < 1e-6
+        pairs = [f"{direct[key]:.0f} / {iterative[key]:.0f}" for key in ("seconds", "megabytes")]
+        rows.append([shape, f"{direct['unknowns']:,}", f"{direct['section']:,.0f}", *pairs])
+        print(*rows[-1], sep=" | ", file=sys.stderr, flush=True)
+    return table(["shape", "unknowns", "in a section", "s, direct / iterative", "MB"], rows)
 
 
 def ranks() -> str:
@@ -189,6 +203,7 @@ STUDIES = {
         multigrid,
         start,
         iterative,
+        switch,
         large,
         tetrahedra,
     )
@@ -197,5 +212,5 @@ STUDIES = {
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("studies", nargs="*", choices=list(STUDIES))
-    for name in parser.parse_args().studies or list(STUDIES)[:-3]:
+    for name in parser.parse_args().studies or list(STUDIES)[:-4]:
         print(f"\n## {name}\n\n{STUDIES[name]()}", flush=True)

@@ -2,6 +2,7 @@
 
 import resource
 import time
+from dataclasses import replace
 from itertools import islice
 from typing import Any
 
@@ -13,6 +14,7 @@ from common import CHAIN, fastest
 
 import fe_chaindamage as fc
 from fe_chaindamage import fem, studies
+from fe_chaindamage.fem.solver.algebra.choice import section_unknowns
 
 
 def _megabytes() -> float:
@@ -58,6 +60,29 @@ def steps(case: str) -> dict[str, float]:
         "iterations": linear.iterations,
         "force": last.force,
         "megabytes": MPI.COMM_WORLD.allreduce(_megabytes()),
+    }
+
+
+def loading(shape: str, divisions: int, linear_solver: str) -> dict[str, float]:
+    """Ten steps of a clamped cube, or of a plate with four layers, until its chains begin to lock."""
+    layers = divisions if shape == "cube" else 4
+    body = studies.rectangle(divisions=divisions, depth=layers / divisions, layers=layers)
+    loads = [
+        fem.Displacement(body.boundary(side), x=0, y=y, z=0) for side, y in (("bottom", 0), ("top", 1.5))
+    ]
+    material = fc.EightChain(replace(CHAIN, segments=5.8))
+    problem = fem.Problem(
+        body.mesh, material, loads, regularization=fem.Variational(0.1), kinematics="3d", degree=1
+    )
+    solver = fem.Solver(problem, fem.Settings(steps=10, adaptive=False, linear_solver=linear_solver))
+    start, linear = time.process_time(), solver.system.equilibrium.linear
+    force = list(solver.steps())[-1].force
+    return {
+        "unknowns": linear.matrix.size[0],
+        "seconds": time.process_time() - start,
+        "section": section_unknowns(solver.system.body),
+        "force": force,
+        "megabytes": _megabytes(),
     }
 
 

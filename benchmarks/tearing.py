@@ -152,7 +152,7 @@ STUDIES: dict[str, Any] = {
         for length in (0.07, 0.08, 0.085, 0.1, 0.11)
     },
     "tetrahedra, l/2": lambda: tear("TangoPlus", 2, "3d", length=0.12, depth=0.1, width=3.0),
-    "hexahedra, l/2": lambda: tear("TangoPlus", 2, "3d", "quadrilateral", length=0.14, depth=0.1, width=3.0),
+    "hexahedra, l/2": lambda: tear("TangoPlus", 2, "3d", "quadrilateral", length=0.1, depth=0.1, width=3.5),
     **{
         f"mixed {name}, l/{n}": lambda name=name, n=n: tear(name, n, pull=12)
         for name in ("polydisperse", "double network")

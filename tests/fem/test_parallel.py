@@ -3,6 +3,7 @@ def test_the_two_rank_suite_passes(mpirun):
         "tests/fem/two_ranks.py",
         "tests/fem/plugin/test_plugin.py",
         "tests/fem/solver/test_reuse.py",
+        "tests/fem/solver/test_choice.py",
         "tests/fem/model/test_supports.py",
         "tests/studies/test_resuming.py::test_a_mesh_made_in_dolfinx_runs_and_resumes",
         "tests/fem/model/test_varying_loads.py",
