@@ -83,10 +83,11 @@ def test_the_convex_matrix_of_flattened_plane_stress_cells_bounds_the_true_one(n
     ("kinematics", "options"),
     [
         ("plane-strain", {"degree": 1, "cavitation": True}),
+        ("axisymmetric", {"degree": 1}),
         ("3d", {"degree": 1, "bulk_modulus": 50.0}),
         ("plane-stress", {"contacts": [fem.Contact("far", fem.Plane([0, 9], [0, -1]))]}),
     ],
-    ids=["cavitating", "stabilised", "crushed"],
+    ids=["cavitating", "revolved", "stabilised", "crushed"],
 )
 def test_force_and_stiffness_are_the_finite_differences_of_the_lagrangian(rubber, block, kinematics, options):
     material, rng = fc.Viscoelastic(rubber, [fc.Branch(1, 1)]), np.random.default_rng(0)

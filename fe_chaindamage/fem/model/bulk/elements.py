@@ -10,7 +10,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from fe_chaindamage._arrays import Array, Indices
-from fe_chaindamage.fem.model.bulk import kernels
+from fe_chaindamage.fem.model.bulk import kernels, tangents
 from fe_chaindamage.fem.model.bulk.basis import Basis
 from fe_chaindamage.fem.model.bulk.broken import CRACKING, severance
 from fe_chaindamage.fem.model.bulk.flattening import Flattened, LoosePoints, area, eliminate_thickness
@@ -225,46 +225,43 @@ class Elements:
     def add_stiffness(
         self, starts: Indices, offsets: Indices, data: Array, convex: bool, units: Array
     ) -> None:
-        """Add to a compressed matrix, as `kernels.Places` describes."""
+        """Add to a compressed matrix, as `tangents.Places` describes."""
         if convex:
             self.respond(tangent=True, convex=True)
         else:
             self._require(_TANGENT)
-        count, d, per_cell, slots = self._shape
+        (count, _, per_cell, _), vertices = self._shape, self._pressure_dofs.shape[1]
         if not count:
             return
-        pairs, nodes, vertices = (
-            d * (d + 1) // 2,
-            self.basis.displacement.shape[2],
-            self._pressure_dofs.shape[1],
-        )
         u, p = units[self.cells.dofs[0, [0, -1]]]  # all displacements share one unit, and so do all pressures
-        of_uu, of_up, of_pp = (
-            a * unit for a, unit in zip(self.basis.products, (u * u, u * p, p * p), strict=True)
-        )
-        softness = self.volumes * (self._U.pp - _PIVOT / self.law.modulus)
-        pp = (softness.reshape(count, per_cell) @ of_pp).reshape(count, vertices, vertices)
+        softness = self.volumes * (self._U.pp - _PIVOT / self.law.modulus) * (p * p)
+        pp = (softness.reshape(count, per_cell) @ self.basis.products[2]).reshape(count, vertices, vertices)
         if self.physics.stabilisation:
             pp += self.physics.stabilisation.stiffness(self._cell_weights * p * p)
+        places = tangents.Places(self.cells.dofs, starts, offsets, data)
         if per_cell == 1:
-            places = kernels.Places(self.cells.dofs, starts, offsets, data)
-            kernels.add_simplices(
-                self._counts, self.basis.displacement, self._points, convex, pp, (u, p), places
-            )
-            return
+            basis = self.basis.displacement
+            tangents.add_simplices(self._counts, basis, self._points, convex, pp, (u, p), places)
+        else:
+            self._add_in_chunks(convex, pp, (u, p), places)
+
+    def _add_in_chunks(
+        self, convex: bool, pp: Array, units: tuple[float, float], places: tangents.Places
+    ) -> None:
+        (count, d, per_cell, slots), (u, p), nodes = self._shape, units, self.basis.displacement.shape[2]
+        of_uu, of_up, pairs = self.basis.products[0] * u * u, self.basis.products[1] * u * p, d * (d + 1) // 2
         chunk = max(_CHUNK // (pairs * max(of_uu.shape)), 16)
         for first in range(0, count, chunk):
             n, cells = min(chunk, count - first), slice(first, first + chunk)
             uu, up = np.empty((n, pairs, per_cell, slots, slots)), np.empty((n, d, per_cell, slots))
-            kernels.pull_back_tangent(self._counts, self._points, first, convex, uu, up)
+            tangents.pull_back_tangent(self._counts, self._points, first, convex, uu, up)
             blocks = (
                 (uu.reshape(n * pairs, -1) @ of_uu).reshape(n, pairs, nodes, nodes),
-                (up.reshape(n * d, -1) @ of_up).reshape(n, d, nodes, vertices),
+                (up.reshape(n * d, -1) @ of_up).reshape(n, d, nodes, pp.shape[1]),
                 pp[cells],
             )
-            kernels.add_blocks(
-                self._counts, blocks, kernels.Places(self.cells.dofs[cells], starts, offsets[cells], data)
-            )
+            own = places._replace(dofs=places.dofs[cells], offsets=places.offsets[cells])
+            tangents.add_blocks(self._counts, blocks, own)
 
     def _require(self, freshness: int) -> None:
         if self._fresh < freshness:
@@ -286,7 +283,7 @@ class Stiffness:
         self._offsets = [np.empty((*p.cells.dofs.shape, dofs.shape[1]), dtype=kind) for p in parts]
         for part, offsets in zip(parts, self._offsets, strict=True):
             order = np.argsort(part.cells.dofs, axis=1)
-            kernels.find_offsets(part.cells.dofs, order, self._starts, self._columns, offsets)
+            tangents.find_offsets(part.cells.dofs, order, self._starts, self._columns, offsets)
         self.matrix = csr_array((np.zeros(pattern.nnz), self._columns, pattern.indptr), shape=(size, size))
 
     def assemble(self, convex: bool, units: Array) -> None:
@@ -301,4 +298,4 @@ class Stiffness:
             values * units[rows] * units[columns],
             (rows.astype(np.int64), columns.astype(np.int64)),
         )
-        kernels.add_entries(*places, scaled, self._starts, self._columns, self.matrix.data)
+        tangents.add_entries(*places, scaled, self._starts, self._columns, self.matrix.data)
