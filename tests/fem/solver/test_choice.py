@@ -22,3 +22,9 @@ def test_a_block_gets_multigrid_where_a_plate_with_more_unknowns_is_factorised(
         for shape in ({"divisions": 5, "layers": 5}, {"divisions": 11, "layers": 1, "depth": 0.1})
     )
     assert thick.factorizations == 0 < thin.factorizations
+
+
+def test_options_for_a_factorisation_keep_a_block_from_multigrid(rubber, block, solve, monkeypatch):
+    monkeypatch.setattr(choice, "_THICK_ABOVE", 0)
+    problem = block(rubber, 0.1, "3d", degree=1)
+    assert solve(problem, steps=1, adaptive=False, petsc_options={"mat_mumps_icntl_7": 2})[0].factorizations

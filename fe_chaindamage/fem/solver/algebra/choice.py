@@ -43,7 +43,10 @@ def linear_solver(body: Body, matrix: PETSc.Mat, symmetric: bool, settings: Sett
     unknowns, dimension, given = matrix.size[0], body.dimension, settings.petsc_options
     matrix.setOption(PETSc.Mat.Option.SYMMETRIC, symmetric)
     matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
-    large = dimension == 3 and (unknowns > _ITERATIVE_ABOVE or section_unknowns(body) > _THICK_ABOVE)
+    plain = len(body.regions) == 1 and not body.problem.contacts and not given  # as in the measurement
+    large = dimension == 3 and (
+        unknowns > _ITERATIVE_ABOVE or (plain and section_unknowns(body) > _THICK_ABOVE)
+    )
     if settings.linear_solver == "iterative" or (settings.linear_solver == "auto" and large):
         return multigrid_solver(body, matrix, given)
     if any(name.lstrip("-").startswith(("ksp_type", "pc_")) for name in given):
