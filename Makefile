@@ -7,7 +7,7 @@ export PATH := $(CURDIR)/$(BIN):$(PATH)
 export OMP_NUM_THREADS := 1
 export OPENBLAS_NUM_THREADS := 1
 
-.PHONY: setup demo test bench verification
+.PHONY: setup demo test test-long bench verification
 
 setup:
 	@scripts/setup.sh test
@@ -17,7 +17,7 @@ demo: setup
 	timeout --foreground $(TIMEOUT) $(BIN)/mpirun -n $(RANKS) $(BIN)/python demos/notched_strip.py $(ARGS)
 
 # The tests start Python about a hundred times, so they let it keep its bytecode.
-test: export PYTHONDONTWRITEBYTECODE :=
+test test-long: export PYTHONDONTWRITEBYTECODE :=
 test:
 	@scripts/setup.sh test lint
 	$(BIN)/ruff check
@@ -27,10 +27,14 @@ ifdef ARGS
 	$(BIN)/mypy
 	$(BIN)/pytest $(ARGS)
 else
-	$(BIN)/mypy & $(BIN)/pytest -m "not ranks" --numprocesses 2 --dist loadfile --no-loadscope-reorder; \
+	$(BIN)/mypy & $(BIN)/pytest -m "not ranks and not long" --numprocesses 2 --dist loadfile --no-loadscope-reorder; \
 		tests=$$?; wait $$! && exit $$tests
-	$(BIN)/pytest -m ranks
+	$(BIN)/pytest -m "ranks and not long"
 endif
+
+test-long: setup
+	$(BIN)/pytest -m "long and not ranks" --numprocesses 2 --dist loadfile
+	$(BIN)/pytest -m "long and ranks"
 
 bench:
 	@scripts/setup.sh test bench

@@ -109,16 +109,17 @@ def tear(path: str, limit: float) -> dict[str, Any]:
         if time.process_time() - start > limit:
             raise fc.ConvergenceError("out of time")
 
-    solver = fem.Solver(case.problem, case.settings)
+    solver = None
     try:
+        solver = fem.Solver(case.problem, case.settings)
         steps.extend(solver.steps(check_the_clock))
     except fc.ChainDamageError as error:
         print(f"{path}: {error}", file=sys.stderr)
     return {
-        "separated": bool(solver.separated),
+        "separated": bool(solver and solver.separated),
         "peak": f"{max(step.force for step in steps):.5g}",
-        "dissipated": f"{solver.step.dissipated_energy:.5g}",
-        "cells": len(solver.system.body.cell_dofs),
+        "dissipated": f"{steps[-1].dissipated_energy:.5g}",
+        "cells": len(solver.system.body.cell_dofs) if solver else 0,
         "seconds": round(time.process_time() - start, 1),
     }
 

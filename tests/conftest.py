@@ -14,7 +14,6 @@ ROOT = Path(__file__).parents[1]
 # none. Long files follow, so that both workers end together.
 FIRST = (
     "fem/model/test_stiffness",
-    "formats",
     "meshing",
     "test_installation",
     "test_manual",

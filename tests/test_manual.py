@@ -60,6 +60,7 @@ def test_the_readme_runs(tmp_path):
     assert (summary["status"], summary["warnings"]) == ("separated", [])
 
 
+@pytest.mark.long
 def test_the_tutorial_predicts_another_notch_and_tears_a_bonded_part(tmp_path):
     assert float(
         re.search(r'toughness = "(\S+) N/mm"', follow("docs/tutorial.md", tmp_path))[1]
@@ -101,6 +102,7 @@ def test_every_link_leads_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings], anchor
 
 
+@pytest.mark.long
 def test_the_uniaxial_demo_follows_the_law_to_separation(mpirun, paper_chain, tmp_path):
     done = mpirun(2, "demos/uniaxial.py", "--output", tmp_path)
     assert done.returncode == 0 and done.stdout.count("separated") == 1, done.stderr
@@ -120,6 +122,7 @@ def test_the_strip_demo_tears_and_draws(mpirun, tmp_path):
     assert all((tmp_path / name).stat().st_size for name in ("result.png", "result.gif", "fields.pvd"))
 
 
+@pytest.mark.long
 def test_the_crack_of_the_holes_demo_ends_in_the_large_hole(tmp_path):
     demo("holes", tmp_path, "--output", tmp_path)
     frame = read_frame(read_record(tmp_path).frames[-1][1])
@@ -130,17 +133,20 @@ def test_the_crack_of_the_holes_demo_ends_in_the_large_hole(tmp_path):
 @pytest.mark.parametrize(
     ("length", "warning"), [(0.1, 'initial_crack = "notch"'), (0.2, "broke along the clamped boundary")]
 )
+@pytest.mark.long
 def test_a_strip_says_that_its_slit_is_intact_or_that_it_tore_along_its_grip(tmp_path, length, warning):
     flags = f"--tip slit --length {length} --mesh-size {length / 2}".split()
     assert demo("notched_strip", tmp_path, *flags).stderr.count(warning) == 1
 
 
+@pytest.mark.long
 def test_a_script_with_its_own_solver_gives_one_force_on_any_number_of_ranks(mpirun):
     one, two = (mpirun(ranks, "demos/own_solver.py").stdout.splitlines()[-1].split() for ranks in (1, 2))
     assert one[1] == "6.00" and float(one[-1]) > 1e-4
     assert float(two[3]) == pytest.approx(float(one[3]), rel=1e-6)
 
 
+@pytest.mark.long
 def test_a_monolithic_gradient_damage_script_converges_quadratically(tmp_path):
     last = demo("own_gradient_damage", tmp_path).stdout.splitlines()[-1]
     assert float(re.search(r"damage (\S+)", last)[1]) > 1e-4

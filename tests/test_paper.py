@@ -104,6 +104,7 @@ def test_moderate_stretches_follow_the_classical_network(network, moderate, taut
     assert np.isnan(classical[-1])
 
 
+@pytest.mark.long
 def test_the_demo_draws_eight_figures(tmp_path, monkeypatch):
     monkeypatch.setattr(sys, "argv", [str(DEMO), "--output", str(tmp_path / "new")])
     runpy.run_path(DEMO, run_name="__main__")

@@ -127,6 +127,7 @@ def test_branches_are_suggested_for_a_hold_or_a_closed_loop_and_not_for_scission
         assert not suggest_branches([measured(SOFTENING, *legs)])
 
 
+@pytest.mark.long
 def test_three_tests_of_vhb_predict_the_other_three(shared_data):
     curves = {p.stem: read_curve(p, area=22, gauge_length=80) for p in (shared_data / "vhb").glob("*.csv")}
     fitted = [curves.pop(name) for name in ("cycle_0d01_3d0", "cycle_0d05_3d0", "hold_3d0")]

@@ -72,6 +72,7 @@ def test_a_fixed_concentration_stays_and_the_rows_after_the_break_are_left_out()
     )
 
 
+@pytest.mark.long
 def test_chains_that_break_on_the_way_to_the_peak_are_fitted_with_it():
     material = fc.MicroSphere(CHAIN, 0.2, force_concentration=100)
     result = fit(pull(peak(material)[0], material=material), "micro-sphere", breaks=True)

@@ -29,6 +29,7 @@ def assert_recovered(result, **truth):
         assert abs(estimate.value - value) < 3 * estimate.uncertainty < 0.15 * value, name
 
 
+@pytest.mark.long
 def test_noisy_cycles_give_back_their_parameters_within_the_uncertainty():
     result = fit(
         measure(SOFTENING, cycles(1, 2, 1, 3, 1, 4, 1), 0.08), lengths="log-normal", fixed={"count": 8}
@@ -37,6 +38,7 @@ def test_noisy_cycles_give_back_their_parameters_within_the_uncertainty():
     assert result.rms == pytest.approx(0.08, rel=0.15)
 
 
+@pytest.mark.long
 def test_a_curve_that_fails_gives_the_bond_strength():
     material = fc.EightChain(replace(CHAIN, max_force=5e-9), 0.3)
     assert_recovered(fit(measure(material, np.linspace(1, 8, 200), 2.0)), segments=10, max_force=5e-9)
@@ -121,6 +123,7 @@ def test_treloar_uniaxial_is_fitted_without_a_guess(shared_data):
     assert result.parameters["max_force"].status == "default"
 
 
+@pytest.mark.long
 def test_a_multi_network_follows_ducrots_envelope_and_softens(shared_data):
     path, columns = shared_data / "curves/ducrot_fig4c_stress.csv", "stretch,true-stress"
     with pytest.raises(fc.InputError, match="time order"):

@@ -1,4 +1,10 @@
-def test_the_two_rank_suite_passes(mpirun):
+import pytest
+
+
+@pytest.mark.parametrize(
+    "marks", ["not long", pytest.param("long", marks=pytest.mark.long)], ids=["quick", "long"]
+)
+def test_the_two_rank_suite_passes(mpirun, marks):
     suites = [
         "tests/fem/two_ranks.py",
         "tests/fem/plugin/test_plugin.py",
@@ -12,6 +18,8 @@ def test_the_two_rank_suite_passes(mpirun):
         "tests/studies/test_release_rates.py::test_a_pure_shear_strip_releases_w_times_h",
         "-k",
         "not jacobian and not wrong_type",
+        "-m",
+        marks,
     ]
     done = mpirun(2, "-m", "pytest", "-q", "-x", "-p", "no:cacheprovider", *suites, timeout=900)
     assert done.returncode == 0, done.stdout + done.stderr

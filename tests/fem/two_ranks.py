@@ -37,16 +37,21 @@ def cases(strip, tall_strip, rubber, parts):
 
 
 @pytest.fixture(scope="module")
-def alone(cases, solve):
-    """Whether each case separates on one rank, and its history."""
-    found = {}
-    for name, (make, steps) in list(cases.items())[MPI.COMM_WORLD.rank :: 2]:
+def alone(request, cases, solve):
+    """For each case that a selected test names: whether it separates on one rank, and its history."""
+    found, names = (
+        {},
+        [item.callspec.params["name"] for item in request.session.items if "alone" in item.fixturenames],
+    )
+    for name in names[MPI.COMM_WORLD.rank :: 2]:
+        make, steps = cases[name]
         solver, history = solve(make(MPI.COMM_SELF), steps=steps)
         found[name] = solver.separated, history
     return {name: run for share in MPI.COMM_WORLD.allgather(found) for name, run in share.items()}
 
 
 @pytest.mark.parametrize("name", ["implicit gradient", "micro-sphere"])
+@pytest.mark.long
 def test_one_and_two_ranks_agree(cases, alone, solve, name):
     (make, steps), (_, one) = cases[name], alone[name]
     two = solve(make(MPI.COMM_WORLD), steps=steps)[1]
@@ -58,6 +63,7 @@ def test_one_and_two_ranks_agree(cases, alone, solve, name):
 
 
 @pytest.mark.parametrize("kinematics", ["plane-strain", "3d"])
+@pytest.mark.long
 def test_a_crack_opens_in_incompressible_material(networks, solve, kinematics):
     solid = {"depth": 0.2, "layers": 1} if kinematics == "3d" else {}
     body = studies.notched_strip(width=1, notch=0.4, length=0.2, mesh_size=0.1, far_size=0.3, **solid)
@@ -132,8 +138,9 @@ def test_a_sweep_leaves_no_communicators_behind(networks, block, solve):
     assert communicators_taken_by(sweep) <= 0
 
 
-def test_an_entangled_non_affine_law_tears_alike_on_one_and_two_ranks(cases, alone, solve):
-    (make, steps), (_, one) = cases["entangled"], alone["entangled"]
+@pytest.mark.parametrize("name", ["entangled"])
+def test_a_non_affine_law_tears_alike_on_one_and_two_ranks(cases, alone, solve, name):
+    (make, steps), (_, one) = cases[name], alone[name]
     solver, two = solve(make(MPI.COMM_WORLD), steps=steps)
     assert solver.separated and two["force"].max() == pytest.approx(one["force"].max(), rel=1e-3)
     # A jump on cells this coarse may take either of two rows, so only the states before it are unique.
@@ -142,7 +149,13 @@ def test_an_entangled_non_affine_law_tears_alike_on_one_and_two_ranks(cases, alo
 
 
 @pytest.mark.parametrize(
-    ("name", "stop"), [("own_law", 0.55), ("held", 1.3), ("bonded", 0.3), ("pinned", 0.4)]
+    ("name", "stop"),
+    [
+        ("own_law", 0.55),
+        ("held", 1.3),
+        pytest.param("bonded", 0.3, marks=pytest.mark.long),
+        pytest.param("pinned", 0.4, marks=pytest.mark.long),
+    ],
 )
 def test_a_resumed_run_on_two_ranks_agrees_with_an_unbroken_one_on_one(
     parts, cases, alone, tmp_path, name, stop

@@ -12,7 +12,7 @@ from fe_chaindamage.studies import folder
 def run(directory, plot=False, **options):
     rubber = fc.EightChain(fc.Chain(5.8, 0.6e-9, 5, 7e-9, 145), force_concentration=440)
     size = 0.4 if options else 0.05
-    body = studies.notched_strip(width=1.0, height=3, notch=0.3, length=0.1, mesh_size=size, far_size=0.4)
+    body = studies.notched_strip(width=1.4, height=3, notch=0.3, length=0.1, mesh_size=size, far_size=0.4)
     loads = [fem.Displacement(body.boundary(side), x=0, y=y) for side, y in (("bottom", 0), ("top", 3))]
     cut = {"regularization": fem.Variational(0.1), "initial_crack": [body.boundary("notch")], "cut": "thin"}
     problem = fem.Problem(body.mesh, rubber, loads, **cut, **options)
@@ -33,5 +33,5 @@ def kill_past(area):
 
 
 if __name__ == "__main__":
-    kill_past(0.3)
+    kill_past(0.6)
     run(sys.argv[1], **({"refine": True, "refine_size": 0.06} if sys.argv[2] == "refined" else {}))

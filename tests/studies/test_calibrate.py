@@ -53,6 +53,7 @@ def test_the_summary_gives_the_length_that_a_toughness_means(measured, rubber):
     assert fc.fracture_energy(replace(rubber, modulus=0.18), measured["length"]) == pytest.approx(1.2)
 
 
+@pytest.mark.long
 def test_two_ranks_recover_the_toughness_and_print_only_json(measured, mpirun, tmp_path):
     force = f"{measured['peak_force'] * 1000} mN"
     done = mpirun(2, "-m", "fe_chaindamage", "calibrate", write(tmp_path), "--peak-force", force, "--json")
@@ -64,6 +65,7 @@ def test_two_ranks_recover_the_toughness_and_print_only_json(measured, mpirun, t
     assert done.stderr.count("run 1:") == 1 and not (tmp_path / "results").exists()
 
 
+@pytest.mark.long
 def test_a_problem_keeps_its_mesh_and_a_refined_one_calibrates_too(measured, tmp_path):
     problem = studies.load_case(write(tmp_path, "1.5 N/mm", mesh=", mesh_size = 3")).problem
     found = studies.calibrate(

@@ -23,12 +23,13 @@ QUICK = {"settings": fem.Settings(steps=2, adaptive=False), "plot": False, "quie
 
 
 @pytest.mark.parametrize(("kind", "options", "tolerance"), [("banded", {}, 1e-3), ("refined", REFINED, 1e-2)])
+@pytest.mark.long
 def test_two_ranks_killed_on_the_branch_resume_on_one_and_end_alike(
     mpirun, tmp_path, kind, options, tolerance
 ):
     assert mpirun(2, SCRIPT, tmp_path / "killed", kind).returncode != 0
     stopped = np.genfromtxt(tmp_path / "killed" / "history.csv", delimiter=",", names=True)
-    assert stopped["crack_area"][-1] > 0.3 and stopped["time"][-1] < stopped["time"].max()
+    assert stopped["crack_area"][-1] > 0.6 and stopped["time"][-1] < stopped["time"].max()
     resumed, whole = run(tmp_path / "killed", plot=True, **options), run(tmp_path / "whole", **options)
     assert resumed.summary["status"] == "separated"
     for name in ("peak_force", "dissipated_energy", "crack_area"):
@@ -39,6 +40,7 @@ def test_two_ranks_killed_on_the_branch_resume_on_one_and_end_alike(
     assert len(last.cells[0]) == resumed.summary["cells"] and resumed.summary.get("refinements", 2) > 1
 
 
+@pytest.mark.long
 def test_the_limit_on_cells_ends_a_run_cleanly_and_may_be_raised(tmp_path):
     with pytest.raises(fc.InputError, match="more than max_cells = 900.*raise max_cells.*--resume"):
         run(tmp_path, **REFINED, max_cells=900)

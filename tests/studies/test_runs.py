@@ -105,6 +105,7 @@ def test_two_ranks_killed_again_and_again_resume_on_one_with_no_row_lost(whole, 
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.long
 def test_a_signal_to_one_rank_stops_both_at_a_checkpoint(whole, stop_at, tmp_path, number):
     errors = stop_at(tmp_path, 40, number)
     assert errors.count(f"error: stopped by {number.name}") == 1 and "Traceback" not in errors
@@ -125,7 +126,10 @@ def test_a_finished_programme_can_be_extended_but_not_rewritten(whole, tmp_path)
     "options",
     [
         {"regularization": fem.Local()},
-        {"regularization": fem.ImplicitGradient(0.1), "kinematics": "plane-strain"},
+        pytest.param(
+            {"regularization": fem.ImplicitGradient(0.1), "kinematics": "plane-strain"},
+            marks=pytest.mark.long,
+        ),
     ],
     ids=["local", "implicit gradient in plane strain"],
 )

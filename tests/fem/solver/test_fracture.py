@@ -86,6 +86,7 @@ def test_a_flaw_far_below_the_damage_length_costs_no_strength(networks, solve):
     assert solver.separated and history["force"].max() / 2 == pytest.approx(intact, rel=3e-3)
 
 
+@pytest.mark.long
 def test_relaxation_narrows_the_implicit_gradient_band(strip, solve):
     (plain, wide), (relaxed, narrow) = (
         solve(strip(regularization=fem.ImplicitGradient(0.1, m))) for m in (0, 0.28)

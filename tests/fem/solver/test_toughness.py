@@ -22,7 +22,9 @@ def stated(body, material, length, cut, pull=2.5, **options):
     return fem.Problem(body.mesh, material, clamped(body, pull), **options)
 
 
-@pytest.mark.parametrize("cells", ["graded triangles", "long quadrilaterals"])
+@pytest.mark.parametrize(
+    "cells", ["graded triangles", pytest.param("long quadrilaterals", marks=pytest.mark.long)]
+)
 def test_a_pure_shear_strip_tears_at_its_toughness_and_dissipates_it(rubber, solve, cells):
     if cells == "graded triangles":
         body = studies.pure_shear_strip(width=4, notch=1.25, length=0.09, mesh_size=0.045)
@@ -89,6 +91,7 @@ def test_exactly_one_of_length_and_toughness_is_needed(given):
         fem.Variational(**given)
 
 
+@pytest.mark.long
 def test_a_crack_that_a_moving_boundary_drives_has_the_toughness_as_its_j_integral(rubber):
     """The surfing test of Hossain, Hsueh, Bourdin and Bhattacharya, with a ramp for the boundary's shape."""
     length = 0.08
