@@ -131,7 +131,7 @@ def two_ranks() -> str:
 def iterative() -> str:
     rows = []
     for kind in ("direct", "iterative"):
-        run = _tear("solid", linear_solver=kind, degree=1)
+        run = _tear("solid", linear_solver=kind)
         counts = [f"{iterations / solves:.0f} ({solves})" for iterations, solves in run["stages"]]
         figures = [f"{run[key]:.6g}" for key in ("peak", "dissipated")]
         rows.append([kind, f"{run['seconds']:.0f}", f"{run['megabytes']:.0f}", *figures, *counts])
