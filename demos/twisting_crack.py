@@ -66,6 +66,7 @@ if gathered:
     axes.plot_surface(along, through, height, cmap=colormaps["coolwarm"], edgecolor="k", linewidth=0.2)
     axes.set_box_aspect((WIDTH, THICKNESS, np.ptp(height)), zoom=1.1)
     axes.set(xticks=[0, 3.5, 7], yticks=[-1.5, 0, 1.5], zticks=[-0.5, 0, 0.5])
+    axes.xaxis.labelpad = 14
     axes.view_init(elev=22, azim=-50)
     figure.savefig(result.directory / "crack.png", dpi=130)
     print(f"Wrote {result.directory / 'crack.png'}")
