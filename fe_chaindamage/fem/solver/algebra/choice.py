@@ -22,7 +22,7 @@ from fe_chaindamage.fem.solver.algebra.reuse import ReusingSolver, factorization
 # These trade time against memory, and leave results alone. `make bench ARGS=tears` shows the last two.
 _ITERATIVE_ABOVE = 300_000  # unknowns in 3D; the factors then take several gigabytes
 # Unknowns in a section, whose cube a factorisation's work goes with. Loading a block breaks even at 3,400,
-# and a tear takes multigrid nearly twice as many iterations a solve.
+# and multigrid compares worse in a tear than in loading.
 _THICK_ABOVE = 5000
 _SMALL_BELOW = 30_000  # unknowns in 2D; PETSc's own factors are then faster than MUMPS's
 LOW_PRECISION = "single"  # of the factors of a mixed problem, which are then made and applied twice as fast
