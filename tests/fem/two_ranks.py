@@ -22,13 +22,16 @@ def test_there_are_two_ranks():
 def cases(strip, tall_strip, rubber, parts):
     """A function that makes each problem on a communicator, with the steps to solve it in."""
     entangled = fc.NonAffineMicroSphere(rubber.chain, exponent=1.5, force_concentration=440, entanglement=0.3)
+    affine = fc.EightChain(rubber.chain, force_concentration=440, entanglement=0.3)
     return {
+        "variational": (lambda comm: strip(comm=comm), 50),
+        "affine": (lambda comm: replace(tall_strip(comm=comm), material=affine), 10),
         "implicit gradient": (
             lambda comm: strip(comm=comm, regularization=fem.ImplicitGradient(0.1, 0.28)),
             50,
         ),
         "micro-sphere": (lambda comm: strip(comm=comm, network="micro-sphere", pull=2.7), 50),
-        "entangled": (lambda comm: replace(tall_strip(comm=comm), material=entangled), 10),
+        "non-affine": (lambda comm: replace(tall_strip(comm=comm), material=entangled), 10),
         **{
             name: (parts[name], steps)
             for name, steps in (("own_law", 8), ("held", 4), ("bonded", 8), ("pinned", 12))
@@ -50,7 +53,7 @@ def alone(request, cases, solve):
     return {name: run for share in MPI.COMM_WORLD.allgather(found) for name, run in share.items()}
 
 
-@pytest.mark.parametrize("name", ["implicit gradient", "micro-sphere"])
+@pytest.mark.parametrize("name", ["variational", "implicit gradient", "micro-sphere"])
 @pytest.mark.long
 def test_one_and_two_ranks_agree(cases, alone, solve, name):
     (make, steps), (_, one) = cases[name], alone[name]
@@ -138,8 +141,21 @@ def test_a_sweep_leaves_no_communicators_behind(networks, block, solve):
     assert communicators_taken_by(sweep) <= 0
 
 
-@pytest.mark.parametrize("name", ["entangled"])
-def test_a_non_affine_law_tears_alike_on_one_and_two_ranks(cases, alone, solve, name):
+@pytest.mark.long
+def test_refinement_and_path_following_agree_on_one_and_two_ranks(tall_strip, solve):
+    options = {"mesh_size": 0.4, "refine": True, "refine_size": 0.06}
+    (_, one), (solver, two) = (
+        solve(tall_strip(comm=comm, **options), steps=25, path_following=True)
+        for comm in (MPI.COMM_SELF, MPI.COMM_WORLD)
+    )
+    assert solver.separated and two["force"].max() == pytest.approx(one["force"].max(), rel=1e-2)
+    assert two["dissipated_energy"][-1] == pytest.approx(one["dissipated_energy"][-1], rel=2e-2)
+    cells = solver.problem.mesh.topology.index_map(2)
+    assert cells.size_local == pytest.approx(cells.size_global / 2, rel=0.1)
+
+
+@pytest.mark.parametrize("name", ["non-affine", pytest.param("affine", marks=pytest.mark.long)])
+def test_the_entangled_laws_tear_alike_on_one_and_two_ranks(cases, alone, solve, name):
     (make, steps), (_, one) = cases[name], alone[name]
     solver, two = solve(make(MPI.COMM_WORLD), steps=steps)
     assert solver.separated and two["force"].max() == pytest.approx(one["force"].max(), rel=1e-3)
