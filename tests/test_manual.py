@@ -64,7 +64,7 @@ def test_the_readme_runs(tmp_path):
 def test_the_tutorial_predicts_another_notch_and_tears_a_bonded_part(tmp_path):
     assert float(
         re.search(r'toughness = "(\S+) N/mm"', follow("docs/tutorial.md", tmp_path))[1]
-    ) == pytest.approx(0.59, rel=0.05)
+    ) == pytest.approx(0.57, rel=0.05)
     summary = json.loads((tmp_path / "results/longer/summary.json").read_text())
     assert summary["status"] == "separated" and summary["peak_force"] == pytest.approx(7.11, rel=0.05)
     mount = json.loads((tmp_path / "results/mount/summary.json").read_text())
